@@ -1,0 +1,32 @@
+"""Honest drawn content, whose repeats really are exact: the detector must stay quiet on it.
+
+Each generator takes `(rng, photo)`, with an H×W×3 uint8 photo that some of them draw on, and
+returns an H×W×3 uint8 image. To look at them: `python -m benchmarks.drawn sheet.png`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from . import charts, overlays, pages, patterns, screens, symbols
+from .overlays import caption
+
+KINDS: dict[str, Callable[[np.random.Generator, np.ndarray], np.ndarray]] = {
+    "text": pages.text,
+    "scanned_text": pages.scanned_text,
+    "code": pages.code,
+    "caption": lambda rng, photo: caption(photo, rng)[0],
+    "watermark": overlays.watermark,
+    "frame": overlays.frame,
+    "symbol_rows": symbols.symbol_rows,
+    "symbol_page": symbols.symbol_page,
+    "icons": symbols.icons,
+    "chart": charts.chart,
+    "app": screens.app,
+    "table": screens.table,
+    "checkerboard": patterns.checkerboard,
+    "gradient": patterns.gradient,
+    "blank": patterns.blank,
+}
+
+__all__ = ["KINDS", "caption"]
