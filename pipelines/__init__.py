@@ -1,0 +1,1 @@
+"""The graphs, the runner set-up, the report and the command line."""

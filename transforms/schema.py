@@ -1,0 +1,86 @@
+"""The stored format: the columns of `results` and `runs`. docs/results.md describes each.
+
+Columns may be added within a format version. None is ever removed, renamed or retyped.
+"""
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+FORMAT_VERSION_KEY = b"cmfd.format_version"
+METADATA = {FORMAT_VERSION_KEY: str(FORMAT_VERSION).encode()}
+
+OK = "ok"
+STAGES = ("read", "keypoints", "words", "phrases", "localize")
+STAGE_SECONDS = tuple(f"{stage}_seconds" for stage in STAGES)
+
+_TIME = pa.timestamp("us", tz="UTC")
+_BOX = pa.struct([(name, pa.int32()) for name in ("x", "y", "width", "height")])
+_REGION = pa.struct(
+    [
+        ("source_box", _BOX),
+        ("copy_box", _BOX),
+        ("transform", pa.list_(pa.list_(pa.float64()))),
+        ("rotation", pa.float64()),
+        ("scale", pa.float64()),
+        ("mirrored", pa.bool_()),
+        ("area", pa.int64()),
+        ("matches", pa.int32()),
+        ("score", pa.float64()),
+    ]
+)
+_PROVENANCE = [
+    ("preset", pa.string()),
+    ("threshold", pa.float64()),
+    ("settings_id", pa.string()),
+    ("limits", pa.string()),
+    ("cmfd_version", pa.string()),
+]
+
+RESULTS = pa.schema(
+    [
+        ("uri", pa.string()),
+        ("status", pa.string()),
+        ("error", pa.string()),
+        ("forged", pa.bool_()),
+        ("score", pa.float64()),
+        ("width", pa.int32()),
+        ("height", pa.int32()),
+        ("mask", pa.binary()),
+        ("regions", pa.list_(_REGION)),
+        ("sha256", pa.string()),
+        ("scanned_at", _TIME),
+        ("format", pa.string()),
+        ("frames", pa.int32()),
+        ("frame", pa.int32()),
+        ("file_size", pa.int64()),
+        ("file_version", pa.string()),
+        ("keypoints", pa.int64()),
+        ("word_matches", pa.int64()),
+        ("phrase_matches", pa.int64()),
+        *[(name, pa.float64()) for name in STAGE_SECONDS],
+        ("run_id", pa.string()),
+        *_PROVENANCE,
+    ],
+    metadata=METADATA,
+)
+
+RUNS = pa.schema(
+    [
+        ("run_id", pa.string()),
+        ("started_at", _TIME),
+        ("finished_at", _TIME),
+        ("inputs", pa.list_(pa.string())),
+        ("runner", pa.string()),
+        *[
+            (name, pa.int64())
+            for name in ("scanned", "resumed", "unchanged", "skipped", "flagged", "failed")
+        ],
+        ("failures", pa.list_(pa.struct([("status", pa.string()), ("count", pa.int64())]))),
+        ("most_suspect", pa.list_(pa.struct([("uri", pa.string()), ("score", pa.float64())]))),
+        ("bytes_read", pa.int64()),
+        ("pixels", pa.int64()),
+        *[(name, pa.float64()) for name in STAGE_SECONDS],
+        *_PROVENANCE,
+    ],
+    metadata=METADATA,
+)
