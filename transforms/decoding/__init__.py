@@ -1,0 +1,15 @@
+"""Turn a file's bytes into the pixels that a viewer shows, or say why that cannot be done."""
+
+from transforms.decoding.decode import DEFAULT_MAX_PIXELS, Decoded, check_header, decode_image
+from transforms.decoding.failures import UnreadableImage
+from transforms.decoding.formats import IMAGE_SUFFIXES, looks_like_image
+
+__all__ = [
+    "DEFAULT_MAX_PIXELS",
+    "IMAGE_SUFFIXES",
+    "Decoded",
+    "UnreadableImage",
+    "check_header",
+    "decode_image",
+    "looks_like_image",
+]

@@ -1,0 +1,33 @@
+"""The ways in which a file can fail to give an image."""
+
+
+class UnreadableImage(Exception):
+    """A file that cannot be scanned.
+
+    `status` is "empty", "not_an_image", "unsupported", "truncated", "corrupt" or "too_large";
+    `message` is the cause in plain words.
+    """
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(status, message)
+        self.status = status
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def truncated() -> UnreadableImage:
+    return UnreadableImage("truncated", "the file is cut short: its end is missing")
+
+
+def check_size(width: int, height: int, max_pixels: int) -> None:
+    """Refuse a picture by the size in its header, before any memory is set aside for it."""
+    if width <= 0 or height <= 0:
+        raise ValueError(f"its header gives a size of {width} x {height}")
+    if width * height > max_pixels:
+        raise UnreadableImage(
+            "too_large",
+            f"the image has {width * height:,} pixels ({width} x {height}), "
+            f"over the limit of {max_pixels:,}; raise it with --max-pixels",
+        )

@@ -1,0 +1,77 @@
+"""A picture as its file stores it, and the steps from there to what a viewer shows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image
+
+from transforms.decoding.depth import row_bands, to_8_bits
+
+# To undo an EXIF orientation: swap the axes, then flip left-right (1), top-down (0) or both (-1).
+_AXES_SWAPPED = {5, 6, 7, 8}
+_FLIP_CODES = {2: 1, 3: -1, 4: 0, 6: 1, 7: -1, 8: 0}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`samples` is H×W, or H×W×C for grey, grey and alpha, RGB or RGBA, of any real type."""
+
+    samples: NDArray[Any]
+    orientation: int = 1
+    frames: int = 1
+    frame: int = 0
+    premultiplied: bool = False
+
+    def as_shown(self) -> NDArray[np.uint8]:
+        """The upright 8-bit pixels. Works in place where it can, so `samples` is spent."""
+        samples = np.atleast_3d(self.samples)
+        if samples.shape[2] in (2, 4):
+            pixels = _with_alpha(samples, self.premultiplied)
+        else:
+            pixels = to_8_bits(samples)
+        if pixels.shape[2] == 1:
+            pixels = pixels[..., 0]
+        return _upright(np.require(pixels, requirements=["C", "W"]), self.orientation)
+
+
+def exif_orientation(block: bytes | None) -> int:
+    """The orientation in an EXIF block. As in a viewer, a damaged block counts as upright."""
+    if not block:
+        return 1
+    exif = Image.Exif()
+    try:
+        exif.load(block)
+        return int(exif.get(ExifTags.Base.Orientation, 1))
+    except Exception:
+        return 1
+
+
+def _with_alpha(samples: NDArray[Any], premultiplied: bool) -> NDArray[np.uint8]:
+    """RGBA that is black wherever it is fully transparent; no alpha at all if it is opaque."""
+    if samples.dtype != np.uint8:
+        samples = np.dstack([to_8_bits(samples[..., :-1]), to_8_bits(samples[..., -1])])
+    is_grey = samples.shape[2] == 2
+    if samples[..., -1].min() == 255:
+        return samples[..., :1] if is_grey else _convert(samples, cv2.COLOR_RGBA2RGB)
+    rgba = np.require(samples[..., [0, 0, 0, 1]] if is_grey else samples, requirements=["C", "W"])
+    if premultiplied:
+        return _convert(rgba, cv2.COLOR_mRGBA2RGBA)
+    for rows in row_bands(rgba):
+        whole_pixels = rgba[rows].view(np.uint32)[..., 0]
+        whole_pixels *= rgba[rows, :, 3] > 0
+    return rgba
+
+
+def _convert(pixels: NDArray[np.uint8], code: int) -> NDArray[np.uint8]:
+    return np.asarray(cv2.cvtColor(pixels, code), np.uint8)
+
+
+def _upright(pixels: NDArray[np.uint8], orientation: int) -> NDArray[np.uint8]:
+    if orientation in _AXES_SWAPPED:
+        pixels = np.asarray(cv2.transpose(pixels), np.uint8)
+    if orientation in _FLIP_CODES:
+        cv2.flip(pixels, _FLIP_CODES[orientation], dst=pixels)
+    return pixels

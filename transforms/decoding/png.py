@@ -1,0 +1,40 @@
+"""Read PNG with libpng, which keeps all 16 bits of a colour image and fills the array directly."""
+
+import io
+import struct
+from typing import BinaryIO
+
+import imagecodecs
+
+from transforms.decoding.failures import check_size
+from transforms.decoding.picture import Picture, exif_orientation
+
+_SIGNATURE_BYTES = 8
+
+
+def size(file: BinaryIO) -> tuple[int, int]:
+    kind, width, height = struct.unpack(">12x4sII", file.read(24))
+    if kind != b"IHDR":
+        raise ValueError("it does not start with a header chunk")
+    return width, height
+
+
+def read(data: bytes, max_pixels: int) -> Picture:
+    check_size(*size(io.BytesIO(data)), max_pixels)
+    chunks = _first_chunks(data)
+    frames = int.from_bytes(chunks.get(b"acTL", b"")[:4]) or 1
+    orientation = exif_orientation(bytes(chunks.get(b"eXIf", b"")))
+    return Picture(imagecodecs.png_decode(data), orientation, frames)
+
+
+def _first_chunks(data: bytes) -> dict[bytes, bytes | memoryview]:
+    """The first chunk of each kind. Raises struct.error if the file ends before its last one."""
+    chunks: dict[bytes, bytes | memoryview] = {}
+    view, position = memoryview(data), _SIGNATURE_BYTES
+    while b"IEND" not in chunks:
+        length, kind = struct.unpack_from(">I4s", data, position)
+        if not kind.isalpha():
+            raise ValueError(f"there is no chunk at byte {position}")
+        chunks.setdefault(kind, view[position + 8 : position + 8 + length])
+        position += length + 12
+    return chunks
