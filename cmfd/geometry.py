@@ -1,0 +1,79 @@
+"""Affine transforms as 2×3 arrays that act on (x, y) pixel centres, and windows of an image."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+
+class Box(NamedTuple):
+    """A rectangle of pixels, from its top left corner."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+
+def slices(box: Box) -> tuple[slice, slice]:
+    return slice(box.y, box.y + box.height), slice(box.x, box.x + box.width)
+
+
+def corners(box: Box) -> np.ndarray:
+    return np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * (box.width - 1, box.height - 1) + box[:2]
+
+
+def enclose(points: np.ndarray, margin: float, shape: tuple[int, int]) -> Box:
+    """The box around (n, 2) points and a margin, cut to an image but never empty."""
+    last = np.array(shape[::-1]) - 1
+    low = np.floor(points.min(axis=0) - margin).clip(0, last).astype(int)
+    high = np.ceil(points.max(axis=0) + margin).clip(0, last).astype(int)
+    return Box(*low.tolist(), *(high - low + 1).tolist())
+
+
+def apply(transform: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ transform[:, :2].T + transform[:, 2]
+
+
+def invert(transform: np.ndarray) -> np.ndarray:
+    return cv2.invertAffineTransform(transform)
+
+
+def chain(*transforms: np.ndarray) -> np.ndarray:
+    """The transform that applies each in turn, the first one first."""
+    total = np.eye(3)
+    for transform in transforms:
+        total = np.vstack([transform, [0, 0, 1]]) @ total
+    return total[:2]
+
+
+def shift(x: float, y: float) -> np.ndarray:
+    return np.array([[1.0, 0, x], [0, 1, y]])
+
+
+def rescale(before: tuple[int, ...], after: tuple[int, ...]) -> np.ndarray:
+    """From an image's pixels to those of the same image resized, given both shapes."""
+    x, y = after[1] / before[1], after[0] / before[0]
+    return np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2]])
+
+
+def pull(
+    image: np.ndarray, transform: np.ndarray, box: Box, interpolation: int = cv2.INTER_LINEAR
+) -> np.ndarray:
+    """For each pixel p of a box, the image's value at transform(p); zero outside the image."""
+    matrix = chain(shift(box.x, box.y), transform)
+    return cv2.warpAffine(image, matrix, box[2:], flags=interpolation | cv2.WARP_INVERSE_MAP)
+
+
+def decompose(transform: np.ndarray) -> tuple[float, float, bool]:
+    """Rotation in degrees, scale and mirroring.
+
+    The rotation is counter-clockwise as seen, and follows the left-right mirror if there is one.
+    """
+    (a, b), (c, d) = transform[:, :2]
+    determinant = a * d - b * c
+    if determinant < 0:
+        a, c = -a, -c
+    rotation = math.degrees(math.atan2(b - c, a + d)) + 0.0  # never -0.0
+    return rotation, math.sqrt(abs(determinant)), bool(determinant < 0)

@@ -1,0 +1,121 @@
+"""The paper's post-processing, steps 4 to 6: from clusters of matches to masks."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from cmfd.clustering import Cluster
+from cmfd.geometry import Box, apply, chain, enclose, invert, pull, rescale, slices
+from cmfd.morphology import disc, fill_holes, keep_parts
+from cmfd.regions import Copy, Patch
+from cmfd.saliency import CELL, convolve, kernel
+from cmfd.scene import Scene, blur, resize
+from cmfd.settings import Settings
+
+# Lengths are in zoomed pixels.
+ROI_RADIUS = 10  # the paper's Z, in units of a keypoint's σ
+ROI_DILATION = 50  # the paper's T_D
+ROI_SATURATION = 3  # overlapping discs at which the heat reaches 1 (eq. 15)
+PRE_BLUR, SSIM_SIGMA, OPENING = 2, 3, 4
+SSIM_PITCH = 2  # SSIM is computed on every second zoomed pixel; the blur leaves nothing finer
+MIN_PART = 1e-4  # of the image's area
+MIN_POINTS = 3  # matched keypoints that a part of the mask must hold
+
+
+def roi_heat(shape: tuple[int, int], zoom: float, clusters: Sequence[Cluster]) -> np.ndarray:
+    """Eq. 13 to 15: from 0 to 1, how densely matched keypoints cover each place, coarsely."""
+    height, width = (max(1, round(edge * zoom / CELL)) for edge in shape)
+    if not clusters:
+        return np.zeros((height, width), np.float32)
+    xy = np.concatenate([cluster.xy for cluster in clusters]).reshape(-1, 2)
+    sigma = np.concatenate([cluster.sigma for cluster in clusters]).ravel()
+    centres = apply(rescale(shape, (height, width)), xy)
+    discs = sum_discs(centres, sigma * ROI_RADIUS * zoom / CELL, (height, width))
+    heat = convolve(cv2.dilate(discs, disc(ROI_DILATION / CELL)), kernel())
+    return (heat / ROI_SATURATION).clip(0, 1).astype(np.float32)
+
+
+def sum_discs(centres: np.ndarray, radii: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Count the discs over each pixel: mark where each row of each disc starts and ends, and sum."""
+    rows = 2 * radii.astype(int) + 1
+    owner = np.repeat(np.arange(len(radii)), rows)
+    dy = np.arange(len(owner)) - (np.cumsum(rows) - rows // 2 - 1)[owner]
+    half = np.sqrt(radii[owner] ** 2 - dy**2).astype(int)
+    x, y = np.rint(centres[owner]).astype(int).T
+    marks = np.zeros((shape[0] + 2, shape[1] + 1), np.float32)
+    y = (y + dy + 1).clip(0, shape[0] + 1)
+    np.add.at(marks, (y, (x - half).clip(0, shape[1])), 1)
+    np.add.at(marks, (y, (x + half + 1).clip(0, shape[1])), -1)
+    return marks.cumsum(axis=1)[1:-1, :-1]
+
+
+def ssim(first: np.ndarray, second: np.ndarray, sigma: float) -> np.ndarray:
+    """Structural similarity from 0 to 1, as luminance³ · contrast · structure²."""
+    c1, c2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2
+    mean1, mean2 = blur(first, sigma), blur(second, sigma)
+    variance1 = (blur(first * first, sigma) - mean1 * mean1).clip(0)
+    variance2 = (blur(second * second, sigma) - mean2 * mean2).clip(0)
+    covariance = blur(first * second, sigma) - mean1 * mean2
+    spread = np.sqrt(variance1 * variance2)
+    luminance = (2 * mean1 * mean2 + c1) / (mean1 * mean1 + mean2 * mean2 + c1)
+    contrast = (2 * spread + c2) / (variance1 + variance2 + c2)
+    structure = ((covariance + c2 / 2) / (spread + c2 / 2)).clip(0, 1)
+    return luminance * luminance * luminance * contrast * structure * structure
+
+
+def localize(
+    scene: Scene, zoom: float, clusters: Sequence[Cluster], settings: Settings
+) -> tuple[list[Copy], np.ndarray]:
+    """Outline each cluster at both ends (eq. 16). Also returns the largest SSIM at each place."""
+    grey = blur(resize(scene.grey.astype(np.float32), zoom / SSIM_PITCH), PRE_BLUR / SSIM_PITCH)
+    inward, outward = rescale(scene.shape, grey.shape), rescale(grey.shape, scene.shape)
+    roi = cv2.resize(roi_heat(scene.shape, zoom, clusters), grey.shape[::-1])
+    if settings.localization == "ssim":
+        roi[:] = 1
+    reachable = (roi > settings.mask_threshold).view(np.uint8)
+    similarity = np.zeros_like(grey)
+
+    def outline(transform: np.ndarray, points: np.ndarray) -> Patch:
+        seeds = apply(inward, points)
+        box = Box(*cv2.boundingRect(keep_parts(reachable, seeds, 1)))
+        if not box.width:
+            return Patch(box, np.zeros((0, 0), bool))
+        heat = roi[slices(box)]
+        if settings.localization != "roi":
+            warped = pull(grey, chain(outward, transform, inward), box)
+            alike = ssim(grey[slices(box)], warped, SSIM_SIGMA / SSIM_PITCH)
+            np.maximum(similarity[slices(box)], alike, out=similarity[slices(box)])
+            heat = heat * alike
+        mask = np.zeros(grey.shape, np.uint8)
+        mask[slices(box)] = clean(heat > settings.mask_threshold, seeds - box[:2], grey.size)
+        window = enclose(
+            apply(outward, np.array([box[:2], np.add(box[:2], box[2:])])), 1, scene.shape
+        )
+        return Patch.tight(window, pull(mask * 255, inward, window) > 127)
+
+    copies: list[Copy] = []
+    for cluster in clusters:
+        if any(explains(copy, cluster, 2 * SSIM_PITCH / zoom) for copy in copies):
+            continue
+        source = outline(cluster.transform, cluster.xy[:, 0])
+        target = outline(invert(cluster.transform), cluster.xy[:, 1])
+        if source.area and target.area:
+            score = len(cluster) / (len(cluster) + MIN_POINTS)
+            copies.append(Copy(source, target, cluster.transform, len(cluster), score))
+    return copies, similarity
+
+
+def clean(mask: np.ndarray, seeds: np.ndarray, image_area: int) -> np.ndarray:
+    """Open, drop specks, fill holes, and keep the parts that hold matched keypoints."""
+    opened = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, disc(OPENING / SSIM_PITCH))
+    return keep_parts(fill_holes(opened), seeds, MIN_POINTS, MIN_PART * image_area)
+
+
+def explains(copy: Copy, cluster: Cluster, tolerance: float) -> bool:
+    """Whether a cluster is, in either direction, a part of a copy that has been found already."""
+    for first, second in (cluster.xy.swapaxes(0, 1), cluster.xy.swapaxes(0, 1)[::-1]):
+        agrees = np.linalg.norm(apply(copy.transform, first) - second, axis=1) < tolerance
+        if (agrees & copy.source.holds(first)).mean() >= 0.5:
+            return True
+    return False

@@ -1,0 +1,111 @@
+"""What the detector returns, assembled from the copies that localization found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cmfd.geometry import Box, chain, corners, decompose, enclose, rescale, slices
+from cmfd.scene import Scene
+
+
+@dataclass(frozen=True)
+class Region:
+    """One copy. Pixels do not tell which of the two places is the original."""
+
+    source_box: Box
+    copy_box: Box
+    transform: tuple[tuple[float, float, float], tuple[float, float, float]]
+    """Takes a pixel (x, y, 1) of the source to its place in the copy."""
+    rotation: float
+    """Degrees counter-clockwise, -180 to 180, applied after the left-right mirror if any."""
+    scale: float
+    mirrored: bool
+    area: int
+    """Of the copy, in pixels."""
+    matches: int
+    """Keypoint pairs that agree with the transform."""
+    score: float
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """The result for one image."""
+
+    forged: bool
+    score: float
+    """From 0 to 1, higher is more suspect."""
+    mask: np.ndarray
+    """(H, W) bool, true on sources and copies. All false unless `forged`."""
+    regions: tuple[Region, ...]
+    """Most suspect first. Empty unless `forged`."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A set of pixels, stored as a mask of the box around them."""
+
+    box: Box
+    mask: np.ndarray
+
+    @classmethod
+    def tight(cls, box: Box, mask: np.ndarray) -> "Patch":
+        inner = Box(*cv2.boundingRect(mask.view(np.uint8)))
+        return cls(inner._replace(x=box.x + inner.x, y=box.y + inner.y), mask[slices(inner)])
+
+    @property
+    def area(self) -> int:
+        return int(np.count_nonzero(self.mask))
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Whether each of (n, 2) points lies on the patch."""
+        x, y = (np.rint(points).astype(int) - self.box[:2]).T
+        inside = (x >= 0) & (y >= 0) & (x < self.box.width) & (y < self.box.height)
+        inside[inside] = self.mask[y[inside], x[inside]]
+        return inside
+
+
+@dataclass(frozen=True)
+class Copy:
+    """Two patches of the scene, and the transform from the first to the second."""
+
+    source: Patch
+    target: Patch
+    transform: np.ndarray
+    matches: int
+    score: float
+
+
+def assemble(scene: Scene, copies: Sequence[Copy], threshold: float) -> Detection:
+    """Give the verdict, and draw the copies that reach the threshold at the input's size."""
+    ranked = sorted(copies, key=lambda copy: -copy.score)
+    accepted = [copy for copy in ranked if copy.score >= threshold]
+    mask = np.zeros(scene.shape, bool)
+    for copy in accepted:
+        for patch in (copy.source, copy.target):
+            mask[slices(patch.box)] |= patch.mask
+    if scene.shape != scene.input_shape:
+        size = scene.input_shape[::-1]
+        mask = cv2.resize(mask.view(np.uint8), size, interpolation=cv2.INTER_NEAREST_EXACT) > 0
+    if accepted and scene.hidden is not None:
+        mask[scene.hidden] = False
+    regions = tuple(report(scene, copy) for copy in accepted)
+    return Detection(bool(accepted), ranked[0].score if ranked else 0.0, mask, regions)
+
+
+def report(scene: Scene, copy: Copy) -> Region:
+    """Describe a copy in the input's pixels."""
+    out = rescale(scene.shape, scene.input_shape)
+    transform = chain(rescale(scene.input_shape, scene.shape), copy.transform, out)
+    source_box, copy_box = (
+        enclose(corners(patch.box) * out.diagonal() + out[:, 2], 0, scene.input_shape)
+        for patch in (copy.source, copy.target)
+    )
+    (a, b, x), (c, d, y) = (transform + 0.0).tolist()
+    rotation, scale, mirrored = decompose(transform)
+    area = round(copy.target.area * out[0, 0] * out[1, 1])
+    return Region(
+        source_box, copy_box, ((a, b, x), (c, d, y)), rotation, scale, mirrored, area,
+        copy.matches, copy.score,
+    )  # fmt: skip

@@ -1,0 +1,96 @@
+"""The image in the one form that every step reads."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+BACKDROP = 128  # the flat grey that shows through transparent pixels
+MAX_EDGE = 32_000  # OpenCV's resampling addresses pixels with 16-bit integers
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An 8-bit image with its transparency flattened, so hidden pixels are no evidence."""
+
+    colour: np.ndarray
+    """(H, W, 3) RGB, or (H, W) for a grey image."""
+    grey: np.ndarray
+    """(H, W)."""
+    hidden: np.ndarray | None
+    """Where the input is fully transparent, at the input's size."""
+    input_shape: tuple[int, int]
+    """Larger than `shape` only for an image with an edge past `MAX_EDGE`."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.grey.shape[0], self.grey.shape[1]
+
+
+def prepare(image: np.ndarray) -> Scene:
+    """Check and convert a grey, grey-alpha, RGB or RGBA image."""
+    pixels = to_bytes(np.asarray(image))
+    if pixels.ndim == 2:
+        pixels = pixels[..., None]
+    if pixels.ndim != 3 or not 1 <= pixels.shape[2] <= 4 or pixels.size == 0:
+        raise ValueError(
+            f"image must have shape (H, W) or (H, W, 1 to 4) and some pixels, not {np.shape(image)}"
+        )
+    height, width, channels = pixels.shape
+    hidden = None
+    if channels in (2, 4):
+        hidden = pixels[..., -1] == 0
+        pixels = flatten(pixels[..., :-1], pixels[..., -1])
+    colour = np.ascontiguousarray(pixels if channels > 2 else pixels[..., 0])
+    if max(height, width) > MAX_EDGE:
+        colour = resize(colour, MAX_EDGE / max(height, width))
+    grey = cv2.cvtColor(colour, cv2.COLOR_RGB2GRAY) if channels > 2 else colour
+    return Scene(colour, grey, hidden, (height, width))
+
+
+def to_bytes(image: np.ndarray) -> np.ndarray:
+    if image.dtype == np.uint8:
+        return image
+    if image.dtype.kind == "u" and image.dtype.itemsize == 2:
+        return np.rint(image / np.float32(257)).astype(np.uint8)
+    if image.dtype.kind not in "fb":
+        raise ValueError(f"image must be uint8, uint16, bool or float, not {image.dtype}")
+    unit = np.nan_to_num(image.astype(np.float32), posinf=1, neginf=0)
+    if unit.size and (peak := unit.max()) > 2:  # resampling may overshoot 1, but not this far
+        raise ValueError(f"a float image must range from 0 to 1, but this one reaches {peak:g}")
+    return np.rint(unit.clip(0, 1) * 255).astype(np.uint8)
+
+
+def flatten(colour: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """Lay an image over the backdrop, in 8-bit arithmetic to spare memory."""
+    flat = np.empty(colour.shape, np.uint8)
+    behind = cv2.convertScaleAbs(255 - alpha, alpha=BACKDROP / 255)
+    for channel in range(colour.shape[2]):
+        front = cv2.multiply(colour[..., channel], alpha, scale=1 / 255)
+        flat[..., channel] = cv2.add(front, behind)
+    return flat
+
+
+def resize(image: np.ndarray, zoom: float) -> np.ndarray:
+    """Enlarge with bicubic interpolation or shrink by averaging, to at least one pixel."""
+    size = max(1, round(image.shape[1] * zoom)), max(1, round(image.shape[0] * zoom))
+    return cv2.resize(image, size, interpolation=cv2.INTER_CUBIC if zoom > 1 else cv2.INTER_AREA)
+
+
+def blur(image: np.ndarray, sigma: float) -> np.ndarray:
+    """Gaussian blur, cut off at three σ."""
+    size = 2 * round(3 * sigma) + 1
+    return cv2.GaussianBlur(image, (size, size), sigma)
+
+
+def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Bilinear values of an image at (rows, columns) arrays of coordinates."""
+    x, y = x.astype(np.float32, copy=False), y.astype(np.float32, copy=False)
+    parts = [
+        cv2.remap(
+            image, x[at : at + MAX_EDGE], y[at : at + MAX_EDGE], cv2.INTER_LINEAR, None,
+            cv2.BORDER_REPLICATE,
+        )
+        for at in range(0, len(x), MAX_EDGE)
+    ]  # fmt: skip
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

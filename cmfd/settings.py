@@ -1,0 +1,134 @@
+"""Every choice the detector makes, and the presets that name a set of them."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from types import MappingProxyType
+from typing import Literal, get_args, get_origin
+
+# Part of every identity: raise it when equal settings would give other results, so audits rescan.
+REVISION = 1
+
+RANGES = {
+    "threshold": (0, 1),
+    "long_edge": (16, math.inf),
+    "megapixels": (0.01, math.inf),
+    "min_zoom": (0.01, 1),
+    "max_zoom": (1, 16),
+    "contrast_threshold": (0, 1),
+    "patch_radius": (2, 20),
+    "neighbours": (2, 64),
+    "ratio": (0, 1),
+    "absolute": (0, math.inf),
+    "min_distance": (0, math.inf),
+    "side_words": (1, 32),
+    "candidates": (1, 1000),
+    "checks": (1, 1000),
+    "mask_threshold": (0.01, 0.99),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The detector's settings. Start from a preset and change it with `dataclasses.replace`.
+
+    Lengths are in pixels of the zoomed image on which keypoints are found.
+    """
+
+    threshold: float = 0.5
+    """An image is forged when its score reaches this."""
+
+    enlarge: bool = True
+    """Whether a small image is enlarged before keypoints are sought (eq. 1)."""
+    long_edge: int = 30_000
+    """The zoom aims at this long edge or at `megapixels`, whichever is the smaller image."""
+    megapixels: float = 2.0
+    min_zoom: float = 0.5
+    max_zoom: float = 3.0
+    contrast_threshold: float = 0.0
+    """SIFT's, on grey from 0 to 1. Stock SIFT uses 0.04."""
+
+    patch_radius: float = 6.0
+    """Of the disc that describes a keypoint, in units of its σ."""
+    search: Literal["hierarchical", "index"] = "index"
+    """The paper's magnitude-phase buckets, or an inverted index of contrast-free features."""
+    mirrors: bool = True
+    """Whether to look for mirrored copies."""
+    neighbours: int = 5
+    """How many nearest features each keypoint considers."""
+    neighbour_test: Literal["i2nn", "2nn", "g2nn", "rg2nn", "knn"] = "knn"
+    """Which of them become matches; "knn" keeps all and leaves the choice to the phrases."""
+    ratio: float = 0.6
+    absolute: float = 0.1
+    """I2NN's absolute threshold (eq. 3), as a share of the feature's length."""
+    min_distance: float = 24.0
+    """Between the two ends of a match."""
+
+    phrases: bool = True
+    side_words: int = 3
+    saliency: bool = True
+
+    clustering: Literal["offsets", "transforms"] = "transforms"
+    """Group matches that share an offset, as the paper does, or a whole similarity transform."""
+    candidates: int = 64
+    """How many clusters are looked at, strongest first."""
+    verify: bool = True
+    """Align, outline and score each cluster on pixels, in place of trusting its SSIM map."""
+    checks: int = 8
+    """How many clusters may fail verification before the search ends."""
+    localization: Literal["fusion", "ssim", "roi"] = "fusion"
+    mask_threshold: float = 0.5
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if get_origin(field.type) is Literal and value not in get_args(field.type):
+                allowed = ", ".join(map(repr, get_args(field.type)))
+                raise ValueError(f"{field.name} must be one of {allowed}, not {value!r}")
+        for name, (low, high) in RANGES.items():
+            if not low <= (value := getattr(self, name)) <= high:
+                raise ValueError(f"{name} must be from {low} to {high}, not {value!r}")
+
+    @property
+    def identity(self) -> str:
+        """A short hash that is equal exactly when two scans would give the same results."""
+        values = {k: v if isinstance(v, str) else float(v) for k, v in asdict(self).items()}
+        text = json.dumps([REVISION, values], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+DEFAULT = Settings(neighbour_test="i2nn")
+PRESETS: Mapping[str, Settings] = MappingProxyType(
+    {
+        "default": DEFAULT,
+        "paper": Settings(
+            long_edge=3000,
+            megapixels=9.0,
+            min_zoom=1.0,
+            max_zoom=16.0,
+            patch_radius=10.0,
+            search="hierarchical",
+            mirrors=False,
+            neighbours=10,
+            neighbour_test="i2nn",
+            absolute=0.02,
+            min_distance=50.0,
+            clustering="offsets",
+            candidates=24,
+            verify=False,
+            mask_threshold=0.4,
+        ),
+        "fast": replace(DEFAULT, megapixels=0.8, max_zoom=2.0, candidates=32, checks=3),
+    }
+)
+
+
+def resolve(settings: Settings | str) -> Settings:
+    """The settings themselves, or the preset of that name."""
+    if isinstance(settings, Settings):
+        return settings
+    if settings not in PRESETS:
+        raise ValueError(f"settings must be a Settings or one of {list(PRESETS)}, not {settings!r}")
+    return PRESETS[settings]
