@@ -1,1 +1,48 @@
-"""One Beam transform per stage of a scan, and the storage and Parquet code under them."""
+"""One Beam transform per stage of a scan, and the storage and Parquet code under them.
+
+The names in `__all__` are public. They are imported on first use, since Beam is slow to import
+and reading results does not need it.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from transforms.image_in_progress import ImageInProgress
+    from transforms.limits import Limits
+    from transforms.results import read_results, read_runs
+    from transforms.stages import (
+        DetectKeypoints,
+        LocalizeForgeries,
+        MatchPhrases,
+        MatchWords,
+        ReadImages,
+    )
+    from transforms.write_results import WriteResults
+
+__all__ = [
+    "DetectKeypoints",
+    "ImageInProgress",
+    "Limits",
+    "LocalizeForgeries",
+    "MatchPhrases",
+    "MatchWords",
+    "ReadImages",
+    "WriteResults",
+    "read_results",
+    "read_runs",
+]
+
+_MODULES = {
+    "ImageInProgress": "image_in_progress",
+    "Limits": "limits",
+    "WriteResults": "write_results",
+    "read_results": "results",
+    "read_runs": "results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES.get(name, 'stages')}"), name)

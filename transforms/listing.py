@@ -4,6 +4,7 @@ import os
 import stat
 import string
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 from transforms import storage, uris
 from transforms.store_errors import DENIED, MISSING, StoreError, translate, with_retries
 
+ABSENT = "absent"  # the version of a file that is named but is not there
 PAGES_BEFORE_SPLIT = 50  # of 1,000 keys; a split costs up to some hundred empty requests
 
 _CONTENT_KEYS = ("ETag", "md5Hash", "crc32c", "etag", "Content-MD5", "Digest", "CRC")
@@ -66,6 +68,18 @@ def describe(uri: str) -> File | Folder:
     return with_retries("read", uri, attempt)
 
 
+def describe_or_guess(uri: str) -> File | Folder:
+    """As `describe`, but what cannot be described is a file: reading it will name the cause."""
+    try:
+        return describe(uri)
+    except StoreError as error:
+        return _undescribed(uri, error)
+
+
+def _undescribed(uri: str, error: StoreError) -> File:
+    return File(uri, None, ABSENT if error.status == MISSING else None)
+
+
 def walk(folder: Folder | str) -> Iterator[File | Refused]:
     """Everything below `folder`, at any depth. A folder that does not exist is empty."""
     waiting = [Folder(folder) if isinstance(folder, str) else folder]
@@ -98,7 +112,7 @@ def entries(folder: Folder, split: bool = True) -> Iterator[File | Folder | Refu
         else:
             yield from _other_entries(folder.uri)
     except StoreError as error:
-        if error.status == DENIED:
+        if error.status == DENIED and uris.protocol(folder.uri) not in storage.OBJECT_STORES:
             yield Refused(folder.uri, error.cause)
         elif error.status != MISSING:
             raise
@@ -112,8 +126,8 @@ def _local_entries(uri: str) -> Iterator[File | Folder]:
                 child = uris.from_path(entry.path)
                 try:
                     status = entry.stat()
-                except OSError:  # a broken link, say: reading it will name the cause
-                    yield File(child)
+                except OSError as error:  # a broken link, say
+                    yield _undescribed(child, translate("read", child, error))
                     continue
                 if stat.S_ISREG(status.st_mode):
                     yield _local_file(child, status)
@@ -143,17 +157,10 @@ def _other_entries(uri: str) -> Iterator[File | Folder]:
         is_folder = info["type"] == "directory"
         if uris.is_http(uri):  # an index page gives links, and nothing about them
             if "?" not in info["name"]:
-                yield Folder(info["name"]) if is_folder else _describe_link(info["name"])
+                yield Folder(info["name"]) if is_folder else describe_or_guess(info["name"])
         else:
             child = uris.join(uri, info["name"].rstrip("/").rpartition("/")[2])
             yield Folder(child) if is_folder else _listed_file(child, info)
-
-
-def _describe_link(uri: str) -> File | Folder:
-    try:
-        return describe(uri)
-    except StoreError:
-        return File(uri)
 
 
 def _listed_file(uri: str, info: dict[str, Any]) -> File:
@@ -167,7 +174,8 @@ def _object_entries(folder: Folder, split: bool) -> Iterator[File | Folder]:
     bucket = "/".join(folder.uri.split("/", 3)[:3])
     token, first, last, pages = None, "", "", 0
     while True:
-        objects, token = with_retries("list", folder.uri, lambda t=token: _page(folder, t))  # type: ignore[misc]
+        attempt = partial(_page, folder, token)
+        objects, token = with_retries("list", folder.uri, attempt, patient=True)
         for info in objects:
             last = info["name"]
             first = first or last
@@ -188,7 +196,7 @@ def _page(
 ) -> tuple[list[dict[str, Any]], str | None]:
     """One page of objects, with the token for the next."""
     file_system, path = storage.locate(folder.uri)
-    bucket, prefix = path.partition("/")[0], _key_prefix(folder)
+    bucket, prefix = path.partition("/")[0], key_prefix(folder.uri)
     if uris.protocol(folder.uri) == "s3":
         start = {"ContinuationToken": token} if token else {"StartAfter": folder.after}
         page = file_system.call_s3(
@@ -216,8 +224,9 @@ def _page(
     return page.get("items", []), page.get("nextPageToken")
 
 
-def _key_prefix(folder: Folder) -> str:
-    key = "".join(folder.uri.split("/", 3)[3:])
+def key_prefix(folder: str) -> str:
+    """What the keys in an object store's `folder` start with."""
+    key = "".join(folder.split("/", 3)[3:])
     return f"{key}/" if key else ""
 
 
@@ -227,10 +236,10 @@ def _split_rest(folder: Folder, first: str, last: str) -> Iterator[Folder]:
     After "2019/a" to "2019/c", the cuts are "2019/d" to "2019/z", "202" to "209", "21", and so on.
     Whatever the cuts, the ranges cover every key once.
     """
-    varying = len(os.path.commonprefix([first, last]))
+    varying = len(os.path.commonprefix([first, last]))  # noqa: RUF071 (keys, not paths)
     cuts = {
         last[:position] + character
-        for position in range(len(_key_prefix(folder)), min(varying + 1, len(last)))
+        for position in range(len(key_prefix(folder.uri)), min(varying + 1, len(last)))
         for alphabet in (string.digits, string.ascii_uppercase, string.ascii_lowercase)
         if last[position] in alphabet
         for character in alphabet

@@ -7,7 +7,8 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +19,10 @@ from transforms.errors import UserError
 from transforms.listing import File
 from transforms.store_errors import MISSING, StoreError, with_retries
 
+T = TypeVar("T")
+
 RESULTS, RUNS, PENDING = "results", "runs", "pending"
+SCHEMA_FILE = f"{RESULTS}/00000000_schema.parquet"  # has no rows, and sorts first
 COMPRESSION = "zstd"
 
 _BATCH_ROWS = 4096
@@ -33,6 +37,20 @@ def parquet_files(folder: str) -> Iterator[File]:
 def is_parquet(file: File) -> bool:
     name = uris.name(file.uri)
     return name.endswith(".parquet") and not name.startswith((".", "_"))
+
+
+def is_pending(file: File) -> bool:
+    return file.uri.rsplit("/", 2)[-2] == PENDING
+
+
+def run_file(run_id: str) -> str:
+    return f"{RUNS}/{run_id}.parquet"
+
+
+def prepare(output: str) -> None:
+    """Make `results/` readable as a table before it has any rows."""
+    if not storage.exists(uris.join(output, SCHEMA_FILE)):
+        write_file(output, SCHEMA_FILE, schema.RESULTS.empty_table())
 
 
 @contextlib.contextmanager
@@ -62,10 +80,18 @@ def open_parquet(file: File) -> Iterator[pq.ParquetFile]:
 
 def read_file(file: File, columns: Sequence[str] | None = None) -> pa.Table | None:
     """The rows of one file, or None if another scan has folded it away since the listing."""
+    return _read_if_there(file, lambda parquet: parquet.read(columns, use_threads=False))
 
-    def attempt() -> pa.Table:
+
+def read_metadata(file: File) -> dict[bytes, bytes]:
+    """The keys and values in a file's footer; none if the file is gone."""
+    return _read_if_there(file, lambda parquet: parquet.metadata.metadata) or {}
+
+
+def _read_if_there(file: File, read: Callable[[pq.ParquetFile], T]) -> T | None:
+    def attempt() -> T:
         with open_parquet(file) as parquet:
-            return parquet.read(columns, use_threads=False)
+            return read(parquet)
 
     try:
         return with_retries("read", file.uri, attempt)

@@ -12,6 +12,11 @@ METADATA = {FORMAT_VERSION_KEY: str(FORMAT_VERSION).encode()}
 OK = "ok"
 STAGES = ("read", "keypoints", "words", "phrases", "localize")
 STAGE_SECONDS = tuple(f"{stage}_seconds" for stage in STAGES)
+STAGE_COUNTS = ("keypoints", "word_matches", "phrase_matches")
+RUN_COUNTS = (
+    *("scanned", "resumed", "unchanged", "skipped", "flagged", "failed", "flagged_earlier"),
+    *("bytes_read", "pixels", *STAGE_COUNTS),
+)
 
 _TIME = pa.timestamp("us", tz="UTC")
 _BOX = pa.struct([(name, pa.int32()) for name in ("x", "y", "width", "height")])
@@ -54,9 +59,7 @@ RESULTS = pa.schema(
         ("frame", pa.int32()),
         ("file_size", pa.int64()),
         ("file_version", pa.string()),
-        ("keypoints", pa.int64()),
-        ("word_matches", pa.int64()),
-        ("phrase_matches", pa.int64()),
+        *[(name, pa.int64()) for name in STAGE_COUNTS],
         *[(name, pa.float64()) for name in STAGE_SECONDS],
         ("run_id", pa.string()),
         *_PROVENANCE,
@@ -71,14 +74,9 @@ RUNS = pa.schema(
         ("finished_at", _TIME),
         ("inputs", pa.list_(pa.string())),
         ("runner", pa.string()),
-        *[
-            (name, pa.int64())
-            for name in ("scanned", "resumed", "unchanged", "skipped", "flagged", "failed")
-        ],
+        *[(name, pa.int64()) for name in RUN_COUNTS],
         ("failures", pa.list_(pa.struct([("status", pa.string()), ("count", pa.int64())]))),
         ("most_suspect", pa.list_(pa.struct([("uri", pa.string()), ("score", pa.float64())]))),
-        ("bytes_read", pa.int64()),
-        ("pixels", pa.int64()),
         *[(name, pa.float64()) for name in STAGE_SECONDS],
         *_PROVENANCE,
     ],

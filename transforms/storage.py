@@ -55,7 +55,14 @@ def _shared_file_system(protocol: str, pid: int) -> fsspec.AbstractFileSystem:
         # As Google's own clients do: an emulator gets no credentials, and speaks no gRPC.
         os.environ.setdefault("GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT", "false")
         options["token"] = "anon"
-    return fsspec.filesystem(protocol, **options)
+    if _EXTRAS[protocol] != "s3":
+        return fsspec.filesystem(protocol, **options)
+    # botocore and s3fs each retry five times; under our retries that would take minutes.
+    configured = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
+    options["config_kwargs"] = {"retries": {"total_max_attempts": 1}, **configured}
+    file_system = fsspec.filesystem(protocol, **options)
+    file_system.retries = 1
+    return file_system
 
 
 def open_file(uri: str) -> BinaryIO:
@@ -142,7 +149,7 @@ def write_bytes(uri: str, data: bytes, staging: str | None = None) -> None:
                 raise OSError("its folder or temporary file was removed") from None
             raise
 
-    with_retries("write", uri, attempt)
+    with_retries("write", uri, attempt, patient=not uris.is_local(uri))
 
 
 def _write_locally(temporary: Path, path: Path, data: bytes) -> None:

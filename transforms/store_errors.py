@@ -12,7 +12,9 @@ from transforms.errors import UserError
 T = TypeVar("T")
 
 MISSING, DENIED, STORE_ERROR = "missing", "denied", "store_error"
-BACKOFF_SECONDS = (0.25, 1.0, 3.0)  # the waits between attempts, each jittered by up to half
+BACKOFF_SECONDS = (0.2, 0.5, 1.0, 2.0, 4.0)  # the waits between attempts, each jittered
+PATIENT_BACKOFF_SECONDS = (*BACKOFF_SECONDS, 8.0, 16.0, 32.0)
+GIVE_UP_SECONDS, PATIENT_GIVE_UP_SECONDS = 20, 120  # for clients that retry inside an attempt
 
 _CREDENTIAL_ERRORS = {
     "AuthenticationException",
@@ -55,9 +57,13 @@ class StoreError(UserError):
         return "check the network and the store's address"
 
 
-def with_retries(action: str, uri: str, attempt: Callable[[], T]) -> T:
-    """Return `attempt()`, retrying passing errors with backoff. Raises StoreError at the end."""
-    waits = iter(BACKOFF_SECONDS)
+def with_retries(action: str, uri: str, attempt: Callable[[], T], patient: bool = False) -> T:
+    """Return `attempt()`, retrying passing errors with backoff. Raises StoreError at the end.
+
+    Be `patient` where a failure would end the scan, and not just cost one image.
+    """
+    waits = iter(PATIENT_BACKOFF_SECONDS if patient else BACKOFF_SECONDS)
+    deadline = time.monotonic() + (PATIENT_GIVE_UP_SECONDS if patient else GIVE_UP_SECONDS)
     while True:
         try:
             return attempt()
@@ -66,7 +72,8 @@ def with_retries(action: str, uri: str, attempt: Callable[[], T]) -> T:
         except Exception as error:
             failure = translate(action, uri, error)
             lasting = getattr(error, "errno", None) in _LASTING_ERRNOS
-            if failure.status != STORE_ERROR or lasting or (wait := next(waits, None)) is None:
+            hopeless = failure.status != STORE_ERROR or lasting or time.monotonic() > deadline
+            if hopeless or (wait := next(waits, None)) is None:
                 raise failure from None  # the original may hold a signed URL
             time.sleep(wait * random.uniform(0.5, 1))
 

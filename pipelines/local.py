@@ -1,0 +1,50 @@
+"""Run a graph on this machine, touching no network and opening no port.
+
+Beam's portable runner runs in this process, on threads, and hands the images to one sandbox
+process per worker. Its `multi_processing` mode would listen on every interface, import Beam once
+per worker, and fail the job when a worker crashes.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from transforms import sandbox
+from transforms.errors import UserError
+
+RUNNER = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"  # DirectRunner fetches Prism
+
+# Beam deals the work out to its threads once. Having more threads than workers evens it out, and
+# lets one image be downloaded while another is scanned.
+THREADS_PER_WORKER = 2
+
+
+@contextmanager
+def options(
+    beam_args: Sequence[str], *, locations: Sequence[str], workers: int | None
+) -> Iterator[PipelineOptions]:
+    """Yield the options of a local job. Run it inside the context, whose end stops the workers."""
+    workers = workers or sandbox.usable_cores()
+    chosen = PipelineOptions(
+        list(beam_args),
+        runner=RUNNER,
+        direct_running_mode="in_memory",
+        direct_num_workers=THREADS_PER_WORKER * workers,
+    )
+    with sandbox.using(sandbox.Pool(workers)):
+        try:
+            yield chosen
+        except Exception as error:
+            raise _unwrapped(error) from error.__cause__
+
+
+def _unwrapped(error: Exception) -> Exception:
+    """The original UserError, if `error` is one that Beam has wrapped or annotated."""
+    found = error
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, UserError):
+            found = cause
+        cause = cause.__cause__ or cause.__context__
+    return found

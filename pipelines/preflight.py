@@ -1,0 +1,55 @@
+"""Checks that stop a scan before it starts, rather than an hour in."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from pipelines.job import Scan
+from transforms import inputs, listing, results, storage, uris
+from transforms.errors import UserError
+from transforms.listing import Refused
+from transforms.store_errors import DENIED, StoreError
+
+PARALLEL_CHECKS = 16
+
+
+def check(scan: Scan) -> None:
+    """Raise UserError if an input cannot be read, or the output cannot be written."""
+    with ThreadPoolExecutor(PARALLEL_CHECKS) as pool:
+        list(pool.map(_check_input, scan.inputs))
+    for manifest in scan.manifests:
+        _check_manifest(manifest)
+    _check_output(scan.output, scan.run.id)
+
+
+def _check_input(uri: str) -> None:
+    found = inputs.resolve(uri)
+    if isinstance(found, inputs.Listed):
+        return
+    entry = next(listing.entries(found.folder), None)
+    if isinstance(entry, Refused):
+        raise StoreError("list", uri, DENIED, entry.cause)
+    if found.pattern and next(inputs.walk(found, output=None), None) is None:
+        raise UserError(f"no file matches {uris.public(uri)}; check the pattern")
+
+
+def _check_manifest(uri: str) -> None:
+    from transforms.manifest import read_manifest  # slow to import
+
+    if (first := next(iter(read_manifest(uri)), None)) is None:
+        return
+    try:
+        listing.describe(uris.normalize(first))
+    except StoreError as error:
+        if error.status == DENIED and not uris.is_local(first) and not uris.is_http(first):
+            raise  # the credentials are wrong for the whole list; a missing entry just gets a row
+
+
+def _check_output(output: str, run_id: str) -> None:
+    if uris.is_http(output) or uris.split_chain(output)[1]:
+        raise UserError(f"cannot write to {uris.public(output)}; choose a folder or a bucket")
+    try:
+        storage.exists(uris.join(output, results.SCHEMA_FILE))  # unlike a write, gives up soon
+        probe = results.commit(output, f"{results.PENDING}/{run_id}{storage.TEMPORARY_SUFFIX}", b"")
+        storage.delete(probe.uri)
+        results.prepare(output)
+    except StoreError as error:
+        raise StoreError("write the output to", output, error.status, error.cause) from None

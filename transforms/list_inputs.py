@@ -1,0 +1,54 @@
+"""The listing of a scan's inputs, fanned out over the workers."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+
+from transforms import inputs
+from transforms.inputs import Branch, Listed
+
+FAN_OUT_ROUNDS = 3  # in the last, each branch is listed to its end by the worker that has it
+
+
+@dataclass(eq=False, repr=False)
+class ListInputs(beam.PTransform):
+    """Give a `Listed` for each file of `locations` and `manifests`, outside the folder `output`."""
+
+    locations: Sequence[str]
+    manifests: Sequence[str]
+    output: str
+
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        work = begin | beam.Impulse() | beam.FlatMap(_names, self.locations, self.manifests)
+        found = []
+        for number in range(FAN_OUT_ROUNDS + 1):
+            step = beam.FlatMap(_list, self.output, to_the_end=number == FAN_OUT_ROUNDS)
+            listed = (
+                work
+                | f"Spread{number}" >> beam.Reshuffle()
+                | f"List{number}" >> step.with_outputs("branches", main="files")
+            )
+            found.append(listed.files)
+            work = listed.branches
+        return found | beam.Flatten()
+
+
+def _names(_: bytes, locations: Sequence[str], manifests: Sequence[str]) -> Iterator[Any]:
+    """Each location resolved, and each entry of a manifest as it stands."""
+    yield from map(inputs.resolve, locations)
+    for manifest in manifests:
+        from transforms.manifest import read_manifest  # slow to import
+
+        yield from read_manifest(manifest)
+
+
+def _list(work: Any, output: str, to_the_end: bool) -> Iterator[Any]:
+    if isinstance(work, str):
+        work = inputs.resolve_entry(work)
+    entries: Iterable[Listed | Branch] = [work]
+    if isinstance(work, Branch):
+        entries = inputs.walk(work, output) if to_the_end else inputs.descend(work, output)
+    for entry in entries:
+        yield beam.pvalue.TaggedOutput("branches", entry) if isinstance(entry, Branch) else entry

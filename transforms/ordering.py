@@ -1,0 +1,86 @@
+"""Sum, spread and order with plain shuffles: side inputs are unreliable on Flink."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms.window import GlobalWindows
+
+from transforms.tally import Tally
+
+BUCKETS = 32
+MAX_BATCH = 16
+BATCHES_PER_STEP = 64  # batches grow by one element after this many
+
+
+def bucket(name: str) -> int:
+    """One of BUCKETS, the same for a name in every process."""
+    return zlib.crc32(name.encode()) % BUCKETS
+
+
+class Spread(beam.PTransform):
+    """Deal elements out to the workers, in batches that start at one so small jobs share evenly."""
+
+    def expand(self, elements: beam.PCollection) -> beam.PCollection:
+        return elements | beam.ParDo(_Batch()) | beam.Reshuffle() | beam.FlatMap(iter)
+
+
+class SumTallies(beam.PTransform):
+    """Add up the tallies of several collections. Gives exactly one, once they are all complete."""
+
+    def expand(self, collections: tuple[beam.PCollection, ...]) -> beam.PCollection:
+        zero = collections[0].pipeline | beam.Impulse() | "Zero" >> beam.Map(lambda _: Tally())
+        return (
+            (zero, *collections)
+            | beam.Flatten()
+            | "Key" >> beam.Map(lambda tally: (0, tally)).with_output_types(tuple[int, Any])
+            | beam.CombinePerKey(_Add())
+            | beam.Values()
+        )
+
+
+class After(beam.PTransform):
+    """Given (elements, signal), give the elements once the signal's collection is complete."""
+
+    def expand(self, inputs: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+        elements, signal = inputs
+        keyed = elements | "Key" >> beam.Map(lambda element: (bucket(repr(element)), element))
+        gates = signal | "Gate" >> beam.FlatMap(lambda _: [(key, None) for key in range(BUCKETS)])
+        return (keyed, gates) | beam.CoGroupByKey() | beam.FlatMapTuple(lambda _, both: both[0])
+
+
+class _Batch(beam.DoFn):
+    def setup(self) -> None:
+        self._emitted = 0
+
+    def start_bundle(self) -> None:
+        self._batch: list[Any] = []
+
+    def process(self, element: Any) -> Iterator[list[Any]]:
+        self._batch.append(element)
+        if len(self._batch) > min(self._emitted // BATCHES_PER_STEP, MAX_BATCH - 1):
+            full, self._batch = self._batch, []
+            self._emitted += 1
+            yield full
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if self._batch:
+            yield GlobalWindows.windowed_value(self._batch)
+
+
+class _Add(beam.CombineFn):
+    def create_accumulator(self) -> Tally:
+        return Tally()
+
+    def add_input(self, total: Tally, tally: Tally) -> Tally:
+        return total.add(tally)
+
+    def merge_accumulators(self, tallies: Iterable[Tally]) -> Tally:
+        total = Tally()
+        for tally in tallies:
+            total.add(tally)
+        return total
+
+    def extract_output(self, total: Tally) -> Tally:
+        return total
