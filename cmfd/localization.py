@@ -19,6 +19,7 @@ ROI_DILATION = 50  # the paper's T_D
 ROI_SATURATION = 3  # overlapping discs at which the heat reaches 1 (eq. 15)
 PRE_BLUR, SSIM_SIGMA, OPENING = 2, 3, 4
 SSIM_PITCH = 2  # SSIM is computed on every second zoomed pixel; the blur leaves nothing finer
+SSIM_RANGE = 5  # grey levels. With the usual 255, any two smooth areas would count as alike
 MIN_PART = 1e-4  # of the image's area
 MIN_POINTS = 3  # matched keypoints that a part of the mask must hold
 
@@ -52,7 +53,7 @@ def sum_discs(centres: np.ndarray, radii: np.ndarray, shape: tuple[int, int]) ->
 
 def ssim(first: np.ndarray, second: np.ndarray, sigma: float) -> np.ndarray:
     """Structural similarity from 0 to 1, as luminance³ · contrast · structure²."""
-    c1, c2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2
+    c1, c2 = (0.01 * SSIM_RANGE) ** 2, (0.03 * SSIM_RANGE) ** 2
     mean1, mean2 = blur(first, sigma), blur(second, sigma)
     variance1 = (blur(first * first, sigma) - mean1 * mean1).clip(0)
     variance2 = (blur(second * second, sigma) - mean2 * mean2).clip(0)
@@ -60,7 +61,7 @@ def ssim(first: np.ndarray, second: np.ndarray, sigma: float) -> np.ndarray:
     spread = np.sqrt(variance1 * variance2)
     luminance = (2 * mean1 * mean2 + c1) / (mean1 * mean1 + mean2 * mean2 + c1)
     contrast = (2 * spread + c2) / (variance1 + variance2 + c2)
-    structure = ((covariance + c2 / 2) / (spread + c2 / 2)).clip(0, 1)
+    structure = (covariance / (spread + c2 / 2)).clip(0, 1)  # blank areas are not alike
     return luminance * luminance * luminance * contrast * structure * structure
 
 
