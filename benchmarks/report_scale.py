@@ -1,0 +1,117 @@
+"""Measure `cmfd report` on made-up results: its peak memory, and how soon its page opens.
+
+python -m benchmarks.report_scale
+"""
+
+import argparse
+import io
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from PIL import Image
+from skimage import data
+
+from benchmarks.browser import READY, chromium
+from benchmarks.known_rows import flagged_row
+from cmfd.synthesis import forge
+from transforms import listing, results, schema
+
+FILE_ROWS = 50_000
+DISTINCT_FORGERIES = 20  # the flagged files are links to these
+FAILED_SHARE, RESCANNED_SHARE = 0.005, 0.05
+OPENINGS = 5
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000, help="images in the results")
+    parser.add_argument("--flagged", type=int, default=10_000, help="flagged images among them")
+    parser.add_argument("--size", type=int, nargs=2, default=(600, 400), metavar=("W", "H"))
+    args = parser.parse_args()
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        # In a process of its own: a child's peak memory starts from its parent's.
+        with get_context("spawn").Pool(1) as pool:
+            pool.apply(write_results, (folder, args.rows, args.flagged, tuple(args.size)))
+        print(f"{args.rows:,} images, {args.flagged:,} flagged, of {args.size[0]}×{args.size[1]}")
+        for label in ("first build", "second build"):
+            print(f"{label}: {build(folder / 'out')}", flush=True)
+        index = folder / "out/report/index.html"
+        pictures = sum(file.stat().st_size for file in index.parent.glob("evidence/*"))
+        print(f"page: {index.stat().st_size / 1e6:.1f} MB; pictures: {pictures / 1e6:,.0f} MB")
+        print(open_page(index))
+
+
+def write_results(folder: Path, images: int, flagged: int, size: tuple[int, int]) -> None:
+    rng, now = np.random.default_rng(0), datetime.now(UTC)
+    photo = np.asarray(Image.fromarray(data.coffee()).resize(size))
+    originals = []
+    for number in range(DISTINCT_FORGERIES):
+        rotation, copies = rng.uniform(-180, 180), 2 if number % 4 == 0 else 1
+        forgery = forge(photo, rng, size=min(size) // 5, rotation=rotation, copies=copies)
+        Image.fromarray(forgery.image).save(file := io.BytesIO(), "JPEG", quality=90)
+        (path := folder / f"{number}.jpg").write_bytes(file.getvalue())
+        originals.append((path, flagged_row(forgery, file.getvalue())))
+    suspects = set(rng.choice(images, flagged, replace=False).tolist())
+
+    def row(number: int, age: int) -> dict[str, Any]:
+        uri = f"{folder}/uploads/{number % 97:02}/{number * 2654435761 % 2**48:032x}.jpg"
+        known = {"uri": uri, "scanned_at": now - timedelta(age), "run_id": f"run-{age}"}
+        if number in suspects and age == 0:
+            path, columns = originals[number % DISTINCT_FORGERIES]
+            Path(uri).parent.mkdir(parents=True, exist_ok=True)
+            os.link(path, uri)
+            version = listing.describe(uri).version
+            return known | columns | {"score": rng.uniform(0.5, 1), "file_version": version}
+        if rng.random() < FAILED_SHARE:
+            return known | {"status": "truncated", "error": "the file ends before the image does"}
+        score, digest = rng.random() ** 8 / 2, rng.bytes(32).hex()
+        return known | {"status": "ok", "forged": False, "score": score, "sha256": digest}
+
+    for age, total in enumerate([images, int(images * RESCANNED_SHARE)]):
+        for start in range(0, total, FILE_ROWS):
+            rows = [row(number, age) for number in range(start, min(start + FILE_ROWS, total))]
+            table = pa.Table.from_pylist(rows, schema.RESULTS)
+            results.write_file(str(folder / "out"), f"results/{age}-{start}.parquet", table)
+
+
+def build(output: Path) -> str:
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "pipelines", "report", str(output), "--max-images", "1000000"]
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+    if status:
+        raise SystemExit("cmfd report failed")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return (
+        f"{time.perf_counter() - started:.0f} s, {usage.ru_utime + usage.ru_stime:.0f} CPU s, "
+        f"peak memory {peak / 1e6:.0f} MB"
+    )
+
+
+def open_page(index: Path) -> str:
+    """Time from asking for the page until the first image's evidence is on it."""
+    seconds = []
+    with chromium() as browser:
+        for _ in range(OPENINGS):
+            with browser.new_context() as context:
+                page = context.new_page()
+                started = time.perf_counter()
+                page.goto(index.as_uri())
+                page.wait_for_selector(f"{READY} .crops img")
+                seconds.append(time.perf_counter() - started)
+    return f"page opens in {statistics.median(seconds):.2f} s (slowest {max(seconds):.2f} s)"
+
+
+if __name__ == "__main__":
+    main()

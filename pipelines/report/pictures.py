@@ -1,0 +1,145 @@
+"""Draw the evidence for one image: an overview, and each pair's crops aligned and subtracted.
+
+Coordinates are those of the results: (0, 0) is the centre of the top-left pixel.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from pipelines.report.survey import Box, Pair
+
+DIFFERENCE_GAIN = 4
+
+_OVERVIEW_SIDE, _CROP_SIDE, _THUMBNAIL_SIDE = 1200, 384, 112  # pixels, at most
+_CONTEXT = 1.4  # a crop's side over its region's: the surroundings show where the likeness ends
+_BACKDROP = 128  # the grey of what is transparent or outside the image
+
+
+class Comparison(NamedTuple):
+    """A pair of regions, both seen in a square window around the first."""
+
+    source: np.ndarray
+    aligned_copy: np.ndarray
+    difference: np.ndarray
+    outline: list[np.ndarray]
+    """Polygons, each n×2, around what the two have in common, in the window's pixels."""
+    to_source: np.ndarray
+    """2×3, from the window's pixels to the image's."""
+    to_copy: np.ndarray
+    inside: float
+    """The mean difference within the outline, in each pixel's most different colour, 0 to 1."""
+    around: float | None
+    """The same in the rest of the window, if the image has any of it."""
+
+
+def overview(pixels: np.ndarray) -> np.ndarray:
+    """The whole image, as RGB and no larger than a screen needs."""
+    return _as_rgb(_shrink(pixels, max(pixels.shape[:2]) / _OVERVIEW_SIDE))
+
+
+def thumbnail(picture: np.ndarray) -> np.ndarray:
+    return _shrink(picture, max(picture.shape[:2]) / _THUMBNAIL_SIDE)
+
+
+def compare(pixels: np.ndarray, mask: np.ndarray, pair: Pair) -> Comparison:
+    """Cut out the source, and warp the copy onto it. `mask` is H×W, 255 on both."""
+    to_source, side = _window_around(pair.source_box)
+    to_copy = _compose(np.array(pair.transform), to_source)
+    views = (to_source, to_copy)
+    source, copy = (_as_rgb(_look(pixels, view, side, _BACKDROP)) for view in views)
+    whole = Box(0, 0, pixels.shape[1], pixels.shape[0])
+    visible = _covers(whole, to_source, side) & _covers(whole, to_copy, side)
+
+    # The mask holds every pair at once. This pair's share is where both its ends are marked.
+    boxed = _covers(pair.source_box, to_source, side) & _covers(pair.copy_box, to_copy, side)
+    shared = boxed & (np.minimum(*(_look(mask, view, side, 0) for view in views)) > 127)
+    if not shared.any():
+        shared = _covers(pair.source_box, to_source, side)
+    contours, _ = cv2.findContours(shared.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+
+    difference = np.maximum.reduce(cv2.split(cv2.absdiff(source, copy)))
+    amplified = _as_rgb(cv2.convertScaleAbs(difference, alpha=DIFFERENCE_GAIN))
+    amplified[~visible] = _BACKDROP
+    surroundings = difference[visible & ~shared]
+    return Comparison(
+        source,
+        copy,
+        amplified,
+        outline=[cv2.approxPolyDP(contour, 0.8, closed=True)[:, 0] for contour in contours],
+        to_source=to_source,
+        to_copy=to_copy,
+        inside=float(difference[shared].mean() / 255),
+        around=float(surroundings.mean() / 255) if surroundings.size else None,
+    )
+
+
+def as_jpeg(picture: np.ndarray, quality: int) -> bytes:
+    _, jpeg = cv2.imencode(".jpg", picture[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, quality])
+    return jpeg.tobytes()
+
+
+def _window_around(box: Box) -> tuple[np.ndarray, int]:
+    """The map from a square window's pixels to the image's, and the window's side."""
+    reach = math.ceil(_CONTEXT * max(box.width, box.height, 8))
+    side = min(reach, _CROP_SIDE)
+    left, top = box.x - (reach - box.width) // 2, box.y - (reach - box.height) // 2
+    return _zoom(reach / side, reach / side, (left, top)), side
+
+
+def _look(pixels: np.ndarray, view: np.ndarray, side: int, outside: int) -> np.ndarray:
+    """What a square window shows, given the 2×3 map from its pixels to the image's.
+
+    Only the part in view is touched, and it is averaged down first so that it does not alias.
+    """
+    corners = view @ [[-2, side + 2, -2, side + 2], [-2, -2, side + 2, side + 2], [1, 1, 1, 1]]
+    left, top = np.maximum(np.floor(corners.min(axis=1)), 0).astype(int)
+    right, bottom = np.maximum(np.ceil(corners.max(axis=1)) + 1, 0).astype(int)
+    part = pixels[top:bottom, left:right]
+    if not part.size:
+        return np.full((side, side, *pixels.shape[2:]), outside, np.uint8)
+    small = _shrink(part, np.linalg.svd(view[:, :2], compute_uv=False).min())
+    to_image = _zoom(part.shape[1] / small.shape[1], part.shape[0] / small.shape[0], (left, top))
+    return cv2.warpAffine(
+        small,
+        _compose(cv2.invertAffineTransform(to_image), view),
+        (side, side),
+        flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP,
+        borderValue=(outside,) * 4,
+    )
+
+
+def _covers(box: Box, view: np.ndarray, side: int) -> np.ndarray:
+    """Which of a window's pixels fall in a box of the image."""
+    rows, columns = np.ogrid[:side, :side]
+    x, y = (a * columns + b * rows + shift + 0.5 for a, b, shift in view)
+    return (x >= box.x) & (x < box.x + box.width) & (y >= box.y) & (y < box.y + box.height)
+
+
+def _zoom(across: float, down: float, corner: Sequence[float]) -> np.ndarray:
+    """The map to the image from a reduced picture of its part whose first pixel is `corner`."""
+    x, y = corner
+    return np.array([[across, 0, x + (across - 1) / 2], [0, down, y + (down - 1) / 2]])
+
+
+def _compose(second: np.ndarray, first: np.ndarray) -> np.ndarray:
+    return second @ np.vstack([first, [0, 0, 1]])
+
+
+def _shrink(pixels: np.ndarray, factor: float) -> np.ndarray:
+    if factor <= 1:
+        return pixels
+    height, width = (max(1, round(length / factor)) for length in pixels.shape[:2])
+    return cv2.resize(pixels, (width, height), interpolation=cv2.INTER_AREA)
+
+
+def _as_rgb(pixels: np.ndarray) -> np.ndarray:
+    if pixels.ndim == 2:
+        return cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
+    if pixels.shape[2] == 3:
+        return pixels
+    opacity = pixels[..., 3:] / np.float32(255)
+    return np.rint(opacity * pixels[..., :3] + (1 - opacity) * _BACKDROP).astype(np.uint8)

@@ -1,0 +1,60 @@
+"""A copy's transform in plain words."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+# Less than these is within the error of a fitted transform, and not worth a reviewer's attention.
+_LEAST_SCALING = 1.025
+_LEAST_STRETCH = 1.05
+_LEAST_DEGREES = 1
+
+
+def describe_transform(transform: Sequence[Sequence[float]], source_box: Sequence[float]) -> str:
+    """Say what a 2×3 transform does to a box (x, y, width, height).
+
+    For example "mirrored, rotated 31°, 1.2 times larger", or "moved 120 px right and 30 px up".
+    A rotation is counter-clockwise unless it says otherwise.
+    """
+    matrix = np.asarray(transform, float)
+    changes = [*_orientation(matrix[:, :2]), *_size(matrix[:, :2])]
+    return ", ".join(changes) or _shift(matrix, source_box)
+
+
+def _orientation(linear: np.ndarray) -> list[str]:
+    mirrored = np.linalg.det(linear) < 0
+    (a, b), (c, d) = linear * [-1 if mirrored else 1, 1]
+    degrees = math.degrees(math.atan2(b - c, a + d))  # of the nearest pure rotation
+    turn = round(abs(degrees))
+    if mirrored and abs(degrees) > 180 - _LEAST_DEGREES:
+        return ["mirrored top to bottom"]
+    words = ["mirrored"] if mirrored else []
+    if abs(degrees) >= _LEAST_DEGREES:
+        words.append(f"rotated {turn}°" + (" clockwise" if degrees < 0 and turn < 180 else ""))
+    return words
+
+
+def _size(linear: np.ndarray) -> list[str]:
+    longer, shorter = np.linalg.svd(linear, compute_uv=False)
+    scale, words = math.sqrt(longer * shorter), []
+    if scale >= _LEAST_SCALING:
+        words.append(f"{_factor(scale)} times larger")
+    elif scale <= 1 / _LEAST_SCALING:
+        words.append(f"{_factor(1 / scale)} times smaller")
+    if longer / shorter >= _LEAST_STRETCH:
+        words.append(f"stretched {_factor(longer / shorter)} to 1")
+    return words
+
+
+def _factor(value: float) -> str:
+    return f"{round(value, 2):g}"
+
+
+def _shift(matrix: np.ndarray, box: Sequence[float]) -> str:
+    x, y, width, height = box
+    centre = np.array([x + width / 2, y + height / 2, 1])
+    right, down = np.rint(matrix @ centre - centre[:2]).astype(int)
+    steps = [(right, "right"), (-right, "left"), (down, "down"), (-down, "up")]
+    distances = [f"{pixels} px {direction}" for pixels, direction in steps if pixels > 0]
+    return f"moved {' and '.join(distances)}" if distances else "in the same place"

@@ -1,0 +1,105 @@
+import io
+import os
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from PIL import Image
+from skimage import data
+
+from benchmarks.browser import MISSING, READY, chromium, find_chromium
+from benchmarks.known_rows import flagged_row
+from cmfd.synthesis import forge
+from pipelines import cli
+from transforms import listing, results, schema, storage
+
+PHOTO = data.chelsea()[::2, ::2]
+
+
+class Archive:
+    """Real image files, and the results that a perfect scan of them would have written."""
+
+    def __init__(self, root):
+        self.root, self.output = root, f"{root}/out"
+        self.rows, self.runs = [], 0
+
+    def flag(self, name, score=0.9, photo=PHOTO, size=40, **copy):
+        forgery = forge(photo, np.random.default_rng(len(self.rows)), size=size, **copy)
+        Image.fromarray(forgery.image).save(file := io.BytesIO(), "PNG")
+        row = self.add(name, score=score, **flagged_row(forgery, file.getvalue()))
+        storage.write_bytes(row["uri"], file.getvalue())
+        row["file_version"] = listing.describe(row["uri"]).version
+        return row
+
+    def clear(self, name, score=0.0):
+        return self.add(name, status="ok", forged=False, score=score)
+
+    def add(self, name, **columns):
+        self.rows.append({"uri": f"{self.root}/{name}", **columns})
+        return self.rows[-1]
+
+    def end_run(self, finished=True):
+        """Store the rows added since the last run, a day after it."""
+        self.runs += 1
+        run_id, now = f"run-{self.runs}", datetime(2025, 3, self.runs, 2, tzinfo=UTC)
+        rows = [row | {"run_id": run_id, "scanned_at": now} for row in self.rows]
+        name = f"{results.RESULTS if finished else results.PENDING}/{run_id}.parquet"
+        results.write_file(self.output, name, pa.Table.from_pylist(rows, schema.RESULTS))
+        if finished:
+            run = {
+                "run_id": run_id,
+                "started_at": now,
+                "finished_at": now + timedelta(minutes=5),
+                "inputs": [self.root],
+                "preset": "default",
+                "scanned": len(rows),
+                "flagged": sum(bool(row.get("forged")) for row in rows),
+                "failed": sum(row["status"] != "ok" for row in rows),
+            }
+            table = pa.Table.from_pylist([run], schema.RUNS)
+            results.write_file(self.output, results.run_file(run_id), table)
+        self.rows = []
+
+    def report(self, *flags):
+        if self.rows:
+            self.end_run()
+        assert cli.main(["report", self.output, *flags]) == 0
+        return f"{self.output}/report/index.html"
+
+
+@pytest.fixture
+def make_archive():
+    return Archive
+
+
+@pytest.fixture
+def archive(tmp_path):
+    return Archive(str(tmp_path / "an archive #1 100%"))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if find_chromium() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a report from disk. A script's error or a network request fails the test."""
+    faults = []
+
+    def visit(index):
+        page = context.new_page()
+        page.on("pageerror", faults.append)
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+        page.goto(Path(index).as_uri())
+        page.wait_for_selector(f"{READY}, #empty:visible")
+        return page
+
+    with browser.new_context(offline=True) as context:
+        yield visit
+    assert faults == []

@@ -1,0 +1,131 @@
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pipelines import cli
+from pipelines.report import evidence
+from transforms import listing, storage
+
+
+def data_of(index):
+    page = storage.read_bytes(index).decode()
+    return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+
+
+def pictures_of(archive):
+    return set(listing.files(f"{archive.output}/report/evidence"))
+
+
+def test_only_the_latest_row_of_an_image_counts(archive):
+    archive.flag("cleared.png")
+    archive.flag("rescored.png", 0.99)
+    archive.add("repaired.png", status="truncated", error="it ends early")
+    archive.end_run()
+    archive.clear("cleared.png", 0.12)
+    archive.flag("rescored.png", 0.61)
+    archive.flag("repaired.png", 1.0)
+
+    data = data_of(archive.report())
+    assert (data["scanned"], data["flagged"], data["failed"]) == (3, 2, 0)
+    assert [(image["name"], image["score"]) for image in data["images"]] == [
+        ("repaired.png", 1.0),
+        ("rescored.png", 0.61),
+    ]
+    assert data["clearScores"] == [0, 0, 1] + [0] * 17
+    assert data["flaggedScores"] == [0] * 12 + [1] + [0] * 6 + [1]
+
+
+def test_a_later_report_reads_only_new_images_and_drops_unused_pictures(archive, monkeypatch):
+    archive.flag("kept.png")
+    archive.flag("cleared.png")
+    archive.report()
+    before = pictures_of(archive)
+    notes = Path(archive.output, "report/evidence/notes.txt")
+    notes.write_text("a reviewer's own file")
+    archive.clear("cleared.png")
+    archive.flag("new.png")
+    read, read_bytes = [], storage.read_bytes
+    monkeypatch.setattr(
+        storage, "read_bytes", lambda uri, **rest: read.append(uri) or read_bytes(uri, **rest)
+    )
+
+    archive.report()
+    assert [Path(uri).name for uri in read if uri.endswith(".png")] == ["new.png"]
+    assert len(before) == 4
+    assert len(before & pictures_of(archive)) == 2
+    assert len(pictures_of(archive) - before) == 3
+    assert notes.exists()
+
+
+def test_the_command_counts_what_changed_went_or_cannot_be_read(archive, capsys):
+    with Path(archive.flag("appended.png", 0.9)["uri"]).open("ab") as file:
+        file.write(b"more")
+    Path(archive.flag("deleted.png", 0.8)["uri"]).unlink()
+    archive.flag("elsewhere.png", 0.7)["uri"] = "nosuchstore://bucket/elsewhere.png"
+    touched = Path(archive.flag("touched.png", 0.6)["uri"])
+    touched.write_bytes(touched.read_bytes())
+
+    index = archive.report()
+    assert [image["key"] is None for image in data_of(index)["images"]] == [True, True, True, False]
+    changed, gone, unreadable, last = capsys.readouterr().out.splitlines()
+    assert changed == "Changed since the scan: 1 of the flagged images."
+    assert gone == "Gone since the scan: 1 of the flagged images."
+    assert "nosuchstore:// is not a store" in unreadable
+    assert last == f"Report: {index}"
+
+
+def test_images_beyond_the_pixel_budget_are_drawn_in_turn(archive, monkeypatch):
+    monkeypatch.setattr(evidence, "_PIXELS_AT_ONCE", 100)
+    for number in range(5):
+        archive.flag(f"{number}.png")
+    archive.report()
+    assert len(pictures_of(archive)) == 10
+
+
+def test_an_interrupted_build_leaves_the_earlier_report_whole(archive, monkeypatch):
+    archive.flag("first.png")
+    index = archive.report()
+    page, pictures = storage.read_bytes(index), pictures_of(archive)
+    archive.clear("first.png")
+    archive.flag("second.png")
+    archive.end_run()
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(evidence, "decode_image", interrupt)
+    assert cli.main(["report", archive.output]) == 130
+    assert (storage.read_bytes(index), pictures_of(archive)) == (page, pictures)
+
+
+def test_results_and_images_on_another_store(make_archive, tmp_path, capsys):
+    archive = make_archive(f"memory://{tmp_path.name}")
+    archive.flag("été #1.png")
+    (image,) = data_of(archive.report())["images"]
+    assert image["problem"] is None
+    assert storage.exists(f"{archive.output}/report/evidence/{image['key']}.js")
+    assert "Copy the whole report folder" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [([], 1, "holds no results"), (["--max-images", "0"], 2, "must be at least 1")],
+)
+def test_a_wrong_call_says_why_and_writes_nothing(tmp_path, capsys, flags, status, message):
+    assert cli.main(["report", str(tmp_path), *flags]) == status
+    assert message in capsys.readouterr().err
+    assert not any(tmp_path.iterdir())
+
+
+def test_the_report_needs_neither_beam_nor_the_detector(archive):
+    archive.flag("a.png")
+    archive.end_run()
+    program = (
+        "import sys; from pipelines import cli; assert cli.main(sys.argv[1:]) == 0;"
+        "assert not {'apache_beam', 'cmfd.detector'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program, "report", archive.output], check=True)

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from cmfd.synthesis import forge
+from pipelines.report.wording import describe_transform
+
+BOX = (10, 10, 20, 20)
+
+
+@pytest.mark.parametrize(
+    ("copy", "words"),
+    [
+        (
+            {"mirrored": True, "rotation": 31, "scale": 1.2},
+            "mirrored, rotated 31°, 1.2 times larger",
+        ),
+        ({"rotation": -90}, "rotated 90° clockwise"),
+        ({"rotation": -179.8}, "rotated 180°"),
+        ({"mirrored": True}, "mirrored"),
+        ({"mirrored": True, "rotation": 180}, "mirrored top to bottom"),
+        ({"scale": 0.5}, "2 times smaller"),
+        ({"scale": 1.04}, "1.04 times larger"),
+        ({"stretch": 1 / 1.5, "rotation": 20}, "rotated 20°, stretched 1.5 to 1"),
+    ],
+)
+def test_a_known_transform_is_put_in_words(copy, words):
+    forgery = forge(np.zeros((99, 99), np.uint8), np.random.default_rng(0), size=20, **copy)
+    assert describe_transform(forgery.transforms[0], BOX) == words
+
+
+@pytest.mark.parametrize(
+    ("transform", "words"),
+    [
+        ([[1, 0, 120], [0, 1, -30]], "moved 120 px right and 30 px up"),
+        ([[1, 0, 0.2], [0, 1, 45]], "moved 45 px down"),
+        ([[1.004, 0.003, -80], [-0.002, 0.998, 0]], "moved 80 px left"),
+    ],
+)
+def test_a_shift_gives_its_distance_and_ignores_the_error_of_a_fit(transform, words):
+    assert describe_transform(transform, BOX) == words
