@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from pipelines import lean_import
 from transforms.errors import UsageError, UserError
 
 COMMANDS = {
@@ -23,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, and return the exit status."""
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
+        if argv is None and getattr(args, "runner", None) == "direct":  # the process is ours alone
+            lean_import.import_beam()
         status = args.run(args)
         sys.stdout.flush()
         return status

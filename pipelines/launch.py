@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from transforms.errors import UsageError, UserError
 from transforms.listing import File
 
 SAVE_SECONDS = 3.0  # how long a stopped local scan may take to commit its last rows
-HOW_TO_RESUME = "finished work is saved; run the same command again to resume"
+HOW_TO_RESUME = "Run the same command again to resume."
 
 
 def launch(
@@ -43,6 +43,7 @@ def launch(
     """
     logging.getLogger().addHandler(logging.NullHandler())  # libraries' logs may hold signed URLs
     runner = importlib.import_module(RUNNERS[scan.runner])
+    started = False
     try:
         with (
             _stopping_on_sigterm(),
@@ -59,12 +60,15 @@ def launch(
             if only_translated or given.get("no_wait_until_finish"):
                 pipeline.run()
                 return None
+            started = True
             with _showing_progress(scan):
                 pipeline.run().wait_until_finish()
-    except BaseException as error:
+    except (KeyboardInterrupt, UserError) as error:
         _await_commits(scan)
         if isinstance(error, KeyboardInterrupt):
-            raise KeyboardInterrupt(f"{str(error) or 'interrupted'}; {HOW_TO_RESUME}") from None
+            raise KeyboardInterrupt(f"{str(error) or 'interrupted'}. {HOW_TO_RESUME}") from None
+        if started:
+            raise UserError(f"{error}. {HOW_TO_RESUME}") from None
         raise
     return _run_row(scan)
 
@@ -82,7 +86,7 @@ def _check_beam_args(beam_args: Sequence[str], options: PipelineOptions) -> dict
     return values
 
 
-def _showing_progress(scan: Scan) -> Any:
+def _showing_progress(scan: Scan) -> AbstractContextManager[None]:
     if scan.runner == "direct":
         return progress_display.showing(partial(progress.in_memory, scan.run.id))
     read = partial(progress.committed, scan.output, scan.run.id)
@@ -100,7 +104,7 @@ def _stopping_on_sigterm() -> Iterator[None]:
     """Stop as tidily for a scheduler as for Ctrl-C."""
 
     def stop(*_: object) -> None:
-        raise UserError(f"stopped by SIGTERM; {HOW_TO_RESUME}")
+        raise UserError("stopped by SIGTERM")
 
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -115,5 +119,5 @@ def _stopping_on_sigterm() -> Iterator[None]:
 def _run_row(scan: Scan) -> dict[str, Any]:
     table = results.read_file(File(uris.join(scan.output, results.run_file(scan.run.id)), size=0))
     if table is None:
-        raise UserError(f"the job ended before it had finished the scan; {HOW_TO_RESUME}")
+        raise UserError(f"the job ended before it had finished the scan. {HOW_TO_RESUME}")
     return table.to_pylist()[0]

@@ -2,7 +2,7 @@
 
 Beam's portable runner runs in this process, on threads, and hands the images to one sandbox
 process per worker. Its `multi_processing` mode would listen on every interface, import Beam once
-per worker, and fail the job when a worker crashes.
+per worker, and fail the job when a worker crashes; `DirectRunner` would download Prism.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,10 +10,9 @@ from contextlib import contextmanager
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from pipelines.local_runner import LocalOptions, LocalRunner, inspecting_each_dofn_once
 from transforms import sandbox
 from transforms.errors import UserError
-
-RUNNER = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"  # DirectRunner fetches Prism
 
 # Beam deals the work out to its threads once. Having more threads than workers evens it out, and
 # lets one image be downloaded while another is scanned.
@@ -26,13 +25,13 @@ def options(
 ) -> Iterator[PipelineOptions]:
     """Yield the options of a local job. Run it inside the context, whose end stops the workers."""
     workers = workers or sandbox.usable_cores()
-    chosen = PipelineOptions(
+    chosen = LocalOptions(
         list(beam_args),
-        runner=RUNNER,
+        runner=f"{LocalRunner.__module__}.{LocalRunner.__name__}",
         direct_running_mode="in_memory",
         direct_num_workers=THREADS_PER_WORKER * workers,
     )
-    with sandbox.using(sandbox.Pool(workers)):
+    with sandbox.using(sandbox.Pool(workers)), inspecting_each_dofn_once():
         try:
             yield chosen
         except Exception as error:

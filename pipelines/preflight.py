@@ -1,20 +1,16 @@
 """Checks that stop a scan before it starts, rather than an hour in."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 from pipelines.job import Scan
 from transforms import inputs, listing, results, storage, uris
 from transforms.errors import UserError
 from transforms.listing import Refused
 from transforms.store_errors import DENIED, StoreError
 
-PARALLEL_CHECKS = 16
-
 
 def check(scan: Scan) -> None:
     """Raise UserError if an input cannot be read, or the output cannot be written."""
-    with ThreadPoolExecutor(PARALLEL_CHECKS) as pool:
-        list(pool.map(_check_input, scan.inputs))
+    for uri in scan.inputs:
+        _check_input(uri)
     for manifest in scan.manifests:
         _check_manifest(manifest)
     _check_output(scan.output, scan.run.id)
@@ -27,7 +23,7 @@ def _check_input(uri: str) -> None:
     entry = next(listing.entries(found.folder), None)
     if isinstance(entry, Refused):
         raise StoreError("list", uri, DENIED, entry.cause)
-    if found.pattern and next(inputs.walk(found, output=None), None) is None:
+    if found.pattern and inputs.is_empty(found):
         raise UserError(f"no file matches {uris.public(uri)}; check the pattern")
 
 
@@ -37,7 +33,7 @@ def _check_manifest(uri: str) -> None:
     if (first := next(iter(read_manifest(uri)), None)) is None:
         return
     try:
-        listing.describe(uris.normalize(first))
+        listing.describe(first)
     except StoreError as error:
         if error.status == DENIED and not uris.is_local(first) and not uris.is_http(first):
             raise  # the credentials are wrong for the whole list; a missing entry just gets a row

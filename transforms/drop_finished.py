@@ -97,7 +97,7 @@ def _earlier_rows(file: File, run_id: str) -> Iterator[tuple[str, Any]]:
     table = results.read_file(file, list({*columns, *extra}))
     for batch in table.to_batches(4096) if table else ():
         values = [batch[name].to_pylist() for name in columns[1:]]
-        values.insert(0, batch["scanned_at"].cast(pa.int64()).to_pylist())
+        values.insert(0, batch["scanned_at"].view(pa.int64()).to_pylist())
         if unreported:
             values.append([_tally_of(row, file, run_id) for row in batch.select(extra).to_pylist()])
         yield from zip(batch["uri"].to_pylist(), map(Earlier, *values), strict=True)

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -125,7 +126,9 @@ def _read_all(files: Iterator[File]) -> pa.Table:
 
 
 def _without_repeats(table: pa.Table) -> pa.Table:
-    """One row per image and run: a runner that retries may commit an image twice."""
-    keys = zip(table["uri"].to_pylist(), table["run_id"].to_pylist(), strict=True)
-    positions = {key: position for position, key in enumerate(keys)}
-    return table if len(positions) == len(table) else table.take(sorted(positions.values()))
+    """The latest row per image and run: a runner that retries may commit an image twice."""
+    keys = list(zip(table["uri"].to_pylist(), table["run_id"].to_pylist(), strict=True))
+    if len(set(keys)) == len(keys):
+        return table
+    in_time = np.argsort(table["scanned_at"].to_numpy(), kind="stable")
+    return table.take(sorted({keys[position]: position for position in in_time}.values()))

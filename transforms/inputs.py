@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from transforms import listing, results, storage, uris
+from transforms.decoding import IMAGE_SUFFIXES, looks_like_image
 from transforms.listing import File, Folder
 from transforms.store_errors import MISSING, StoreError
 
 OUTPUT_FOLDERS = (results.RESULTS, results.RUNS, results.PENDING, "report", "scores")
+SNIFFED_BYTES = 512
 
 _WILDCARD = re.compile(r"[*?\[]")
 
@@ -47,7 +49,15 @@ def resolve(uri: str) -> Listed | Branch:
 
 def resolve_entry(uri: str) -> Listed | Branch:
     """What a manifest's entry is. One that cannot be found is still a file, and gets its row."""
-    return _begin(listing.describe_or_guess(uris.normalize(uri)))
+    found = _begin(listing.describe_or_guess(uri))
+    if isinstance(found, Listed) and found.file.version == listing.ABSENT:
+        branch = _as_glob(uri)
+        return branch if branch and not is_empty(branch) else found
+    return found
+
+
+def is_empty(branch: Branch) -> bool:
+    return next(walk(branch, output=None), None) is None
 
 
 def descend(branch: Branch, output: str | None, split: bool = True) -> Iterator[Listed | Branch]:
@@ -79,8 +89,6 @@ def walk(branch: Branch, output: str | None) -> Iterator[Listed]:
 
 def is_image(listed: Listed) -> bool:
     """Judge by the name and, where the name does not tell, by the first bytes."""
-    from transforms.decoding import IMAGE_SUFFIXES, looks_like_image  # slow to import
-
     name = uris.name(listed.file.uri).lower()
     suffix = name[name.rfind(".") :] if "." in name else ""
     if listed.named or (suffix in IMAGE_SUFFIXES and not name.startswith("._")):
@@ -88,7 +96,7 @@ def is_image(listed: Listed) -> bool:
     if suffix in _other_suffixes() | IMAGE_SUFFIXES or listed.file.size == 0:
         return False
     try:
-        return looks_like_image(storage.read_bytes(listed.file.uri, first=64))
+        return looks_like_image(storage.read_bytes(listed.file.uri, first=SNIFFED_BYTES))
     except StoreError as error:
         return error.status != MISSING  # it may be one, so let its row name the error
 

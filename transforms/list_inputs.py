@@ -8,6 +8,7 @@ import apache_beam as beam
 
 from transforms import inputs
 from transforms.inputs import Branch, Listed
+from transforms.ordering import Deal
 
 FAN_OUT_ROUNDS = 3  # in the last, each branch is listed to its end by the worker that has it
 
@@ -27,7 +28,7 @@ class ListInputs(beam.PTransform):
             step = beam.FlatMap(_list, self.output, to_the_end=number == FAN_OUT_ROUNDS)
             listed = (
                 work
-                | f"Spread{number}" >> beam.Reshuffle()
+                | f"Spread{number}" >> Deal()
                 | f"List{number}" >> step.with_outputs("branches", main="files")
             )
             found.append(listed.files)

@@ -1,7 +1,9 @@
 """Sum, spread and order with plain shuffles: side inputs are unreliable on Flink."""
 
+import random
 import zlib
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import apache_beam as beam
@@ -26,6 +28,13 @@ class Spread(beam.PTransform):
         return elements | beam.ParDo(_Batch()) | beam.Reshuffle() | beam.FlatMap(iter)
 
 
+class Deal(beam.PTransform):
+    """As `Reshuffle`, for bookkeeping that needs no windows. It is far cheaper to build and run."""
+
+    def expand(self, elements: beam.PCollection) -> beam.PCollection:
+        return elements | beam.Map(_with_random_key) | beam.GroupByKey() | beam.FlatMap(_values)
+
+
 class SumTallies(beam.PTransform):
     """Add up the tallies of several collections. Gives exactly one, once they are all complete."""
 
@@ -45,9 +54,28 @@ class After(beam.PTransform):
 
     def expand(self, inputs: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
         elements, signal = inputs
-        keyed = elements | "Key" >> beam.Map(lambda element: (bucket(repr(element)), element))
-        gates = signal | "Gate" >> beam.FlatMap(lambda _: [(key, None) for key in range(BUCKETS)])
-        return (keyed, gates) | beam.CoGroupByKey() | beam.FlatMapTuple(lambda _, both: both[0])
+        keyed = (elements | beam.Map(_keyed), signal | beam.FlatMap(_gates))
+        return keyed | beam.Flatten() | beam.GroupByKey() | beam.FlatMap(_released)
+
+
+def _with_random_key(element: Any) -> tuple[int, Any]:
+    return random.getrandbits(16), element
+
+
+def _values(group: tuple[int, Iterable[Any]]) -> Iterable[Any]:
+    return group[1]
+
+
+def _keyed(element: Any) -> tuple[int, Any]:
+    return random.randrange(BUCKETS), (element,)
+
+
+def _gates(_: Any) -> Iterable[tuple[int, Any]]:
+    return [(key, ()) for key in range(BUCKETS)]
+
+
+def _released(group: tuple[int, Iterable[Any]]) -> Iterable[Any]:
+    return chain.from_iterable(group[1])
 
 
 class _Batch(beam.DoFn):

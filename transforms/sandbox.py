@@ -26,12 +26,12 @@ from transforms.errors import UserError
 START_TIMEOUT_SECONDS = 300
 RESERVATION_SECONDS = 5  # how long an idle sandbox waits for its image's next step
 
-_CHILD_ENVIRONMENT = {
-    f"{library}_THREADS": "1"
-    for library in (
-        *("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "OPENCV_FOR", "VECLIB_MAXIMUM"),
-    )
+_ONE_THREAD = {
+    f"{name}_THREADS": "1"
+    for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "OPENCV_FOR", "VECLIB_MAXIMUM")
 }
+# glibc would hand each image's arrays back to the kernel, and fault them in again for the next.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
 
 
 class Crashed(Exception):
@@ -77,17 +77,21 @@ class Sandbox:
             process.wait()
 
     def _start(self) -> None:
+        """Start the child. It gets a second try, in case something outside killed it."""
+        if self._try_to_start() and (problem := self._try_to_start()):
+            self._end()
+            raise UserError(f"a worker could not start ({problem}); check cmfd's installation")
+
+    def _try_to_start(self) -> str | None:
         self._end()
         self._socket, theirs = socket.socketpair()
         self._stream = self._socket.makefile("rwb")
+        # -P and this process's path: a `transforms` in the current folder must not shadow ours.
+        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         with theirs:
-            # -P and our own path: a `transforms` in the current folder must not shadow ours.
-            path = [str(Path(__file__).parents[1]), *filter(None, sys.path)]
-            if path[0] in path[1:] and "site-packages" in path[0]:
-                del path[0]  # installed packages stay behind the standard library
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "transforms.sandbox_main", str(theirs.fileno())],
-                env={**os.environ, **_CHILD_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(path)},
+                env={**_ALLOCATOR, **os.environ, **_ONE_THREAD, "PYTHONPATH": path},
                 stdin=subprocess.PIPE,  # never written: it closes when we die, however we do
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,  # decoders chatter about damaged files
@@ -98,10 +102,8 @@ class Sandbox:
             self._socket.settimeout(START_TIMEOUT_SECONDS)
             problem = pickle.load(self._stream)
         except (OSError, EOFError):
-            problem = self._end()
-        if problem or self._closed:
-            self._end()
-            raise UserError(f"a worker could not start ({problem}); check cmfd's installation")
+            return self._end()
+        return self._end() if self._closed else problem
 
     def _end(self) -> str:
         """Make sure that the child is gone, and say how it ended."""

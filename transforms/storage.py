@@ -9,6 +9,7 @@ import os
 import uuid
 from pathlib import Path
 from typing import Any, BinaryIO
+from urllib.parse import quote
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -20,7 +21,8 @@ from transforms.store_errors import MISSING, StoreError, with_retries
 OBJECT_STORES = ("s3", "gs")  # flat name spaces, where an upload appears whole or not at all
 TEMPORARY_SUFFIX = ".tmp"
 
-_EXTRAS = {"s3": "s3", "gs": "gcs", "gcs": "gcs", "s3a": "s3", "http": "http", "https": "http"}
+_EXTRAS = {"s3": "s3", "gs": "gcs", "gcs": "gcs", "s3a": "s3"}
+_URL_CHARACTERS = "%/:?#[]@!$&'()*+,;="
 
 
 def locate(uri: str) -> tuple[fsspec.AbstractFileSystem, str]:
@@ -30,9 +32,11 @@ def locate(uri: str) -> tuple[fsspec.AbstractFileSystem, str]:
     protocol = uris.protocol(uri)
     try:
         head, chain = uris.split_chain(uri)
+        if uris.is_http(uri):  # as it is spelled, or its signature would no longer fit
+            web = fsspec.filesystem("http", encoded=True, use_listings_cache=False)
+            return web, quote(uri, safe=_URL_CHARACTERS)
         if protocol in _EXTRAS and not chain:  # fsspec would split a key at "::"
-            path = uri if uris.is_http(uri) else head.partition("://")[2]
-            return _shared_file_system(protocol, os.getpid()), path
+            return _object_store(protocol, os.getpid()), head.partition("://")[2]
         return fsspec.url_to_fs(uri, use_listings_cache=False)
     except ImportError as error:
         if extra := _EXTRAS.get(protocol):
@@ -48,7 +52,7 @@ def locate(uri: str) -> tuple[fsspec.AbstractFileSystem, str]:
 
 
 @functools.cache
-def _shared_file_system(protocol: str, pid: int) -> fsspec.AbstractFileSystem:
+def _object_store(protocol: str, pid: int) -> fsspec.AbstractFileSystem:
     """One client per process (`pid`): their sessions do not survive a fork."""
     options: dict[str, Any] = {"use_listings_cache": False, "skip_instance_cache": True}
     if _EXTRAS[protocol] == "gcs" and os.environ.get("STORAGE_EMULATOR_HOST"):

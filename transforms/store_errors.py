@@ -84,8 +84,8 @@ def translate(action: str, uri: str, error: Exception) -> StoreError:
     code = next(filter(None, map(_http_status, causes)), None)
     if uris.is_http(uri) and isinstance(error, FileNotFoundError):
         error = causes[-1] if code is None else causes[min(1, len(causes) - 1)]  # wraps any failure
-    detail = uris.redact(" ".join(str(getattr(error, "strerror", None) or error).split()))[:300]
-    detail = detail.rstrip(".") or type(error).__name__
+    detail = uris.redact(str(getattr(error, "strerror", None) or error), uri)
+    detail = " ".join(detail.split())[:300].rstrip(".") or type(error).__name__
 
     if (
         code in (401, 403)

@@ -1,4 +1,4 @@
-"""How locations are spelled: one spelling per object, and no credential in what is kept.
+"""How locations are spelled: one spelling per object, and its `public` form for what is kept.
 
 Names are taken literally, as fsspec takes them: ``%``, ``#``, ``+`` and brackets are ordinary
 characters everywhere but in HTTP URLs.
@@ -9,22 +9,13 @@ import re
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
+from transforms.credentials import public as public
+from transforms.credentials import redact as redact
+
 _URL = re.compile(r"(?:\w+::)*[A-Za-z][A-Za-z0-9+.-]+://")
 _CHAIN_LINK = re.compile(r"::(?=[A-Za-z][A-Za-z0-9+.-]+://)")
 _FILE_URL = re.compile(r"(?:file|local)://(?:localhost(?=/))?", re.IGNORECASE)
 _ALIASES = {"s3a": "s3", "gcs": "gs"}
-
-_PASSWORD = re.compile(r"(?<=://)([^/@\s:]*):[^/\s]*@")
-_HTTP_USER = re.compile(r"(https?://)[^/\s]*@")
-_SECRET_NAME = (
-    r"x-amz-[\w-]+|x-goog-[\w-]+|awsaccesskeyid|googleaccessid|expires|policy|key-pair-id"
-    r"|sig|se|st|auth|jwt|api[_-]?key|access[_-]?key"
-    r"|[\w-]*(?:signature|token|secret|password|credential)"
-)
-_SECRET_PARAMETER = re.compile(rf"(?:{_SECRET_NAME})=", re.IGNORECASE)
-_HTTP_QUERY = re.compile(r"(https?://[^?\s]*)\?([^\s'\"]*)")
-_SECRET_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
-_SHORTEST_SECRET = 12  # characters; shorter values are placeholders, and occur in ordinary words
 
 
 def is_local(uri: str) -> bool:
@@ -94,24 +85,3 @@ def name(uri: str) -> str:
     """The last part of the path: the file's name."""
     head = split_chain(uri)[0]
     return (head.partition("?")[0] if is_http(head) else head).rpartition("/")[2]
-
-
-def public(uri: str) -> str:
-    """`uri` without passwords and signatures: the form that rows and messages hold."""
-    if "://" not in uri:
-        return uri
-    uri = _PASSWORD.sub(r"\1@", _HTTP_USER.sub(r"\1", uri))
-    return _HTTP_QUERY.sub(_without_secret_parameters, uri)
-
-
-def redact(text: str) -> str:
-    """`text` without the credentials of the URLs in it, and of the environment."""
-    for variable in _SECRET_VARIABLES:
-        if len(secret := os.environ.get(variable, "")) >= _SHORTEST_SECRET:
-            text = text.replace(secret, "***")
-    return public(text)
-
-
-def _without_secret_parameters(url: re.Match[str]) -> str:
-    kept = [pair for pair in url[2].split("&") if not _SECRET_PARAMETER.match(pair)]
-    return f"{url[1]}?{'&'.join(kept)}" if kept else url[1]

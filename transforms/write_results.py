@@ -17,7 +17,7 @@ from transforms import folding, listing, progress, results, schema, storage, uri
 from transforms.errors import UserError
 from transforms.folding import Fold
 from transforms.listing import File
-from transforms.ordering import After, SumTallies, bucket
+from transforms.ordering import After, Deal, SumTallies, bucket
 from transforms.provenance import Run
 from transforms.stages import METRICS_NAMESPACE
 from transforms.tally import Tally
@@ -49,7 +49,7 @@ class ListStored(beam.PTransform):
     output: str
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        return begin | beam.Impulse() | beam.FlatMap(_stored_files, self.output) | beam.Reshuffle()
+        return begin | beam.Impulse() | beam.FlatMap(_stored_files, self.output) | Deal()
 
 
 @dataclass(eq=False, repr=False)
@@ -101,7 +101,7 @@ class _Fold(beam.PTransform):
         return (
             (planned.full, rest)
             | "AllFolds" >> beam.Flatten()
-            | beam.Reshuffle()
+            | Deal()
             | beam.Map(_write_fold, self.output, self.run_id)
         )
 

@@ -1,0 +1,47 @@
+# Every target installs what it needs into .venv. Choose the interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: help demo test test-flink lint constraints chromium clean
+
+help:  ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
+
+demo: .venv/.product  ## scan a few samples with known copies, and build their report
+	$(BIN)/cmfd demo
+
+test: .venv/.development chromium  ## run all the tests that need no Java
+	$(BIN)/python -m pytest --ignore=tests/flink $(ARGS)
+
+test-flink: .venv/.development  ## run the tests on a real Flink cluster; needs Java and Maven
+	$(BIN)/python -m pytest tests/flink $(ARGS)
+
+lint: .venv/.development  ## check style, formatting and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+constraints: .venv/.development  ## pin new dependencies; ARGS='--upgrade-package NAME' moves a pin
+	$(BIN)/uv pip compile pyproject.toml --all-extras --python-version 3.11 --quiet --no-annotate \
+		--custom-compile-command 'make constraints' --output-file constraints.txt $(ARGS)
+
+chromium:
+	@.ci/install-packages chromium:chromium || echo 'The browser tests need Chromium on PATH.'
+
+clean:  ## remove the environment and the caches
+	rm -rf .venv .cache .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cmfd needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing cmfd into .venv; the first time takes a minute or two.'
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/.development: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing cmfd and its test tools into .venv; the first time takes a few minutes.'
+	$(INSTALL) -e '.[s3,gcs,dataflow,dev]'
+	@touch .venv/.product $@
