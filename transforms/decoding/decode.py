@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 
 from transforms.decoding.failures import UnreadableImage, check_size, truncated
 from transforms.decoding.formats import HEAD_BYTES, identify
-
-DEFAULT_MAX_PIXELS = 250_000_000  # a 200-megapixel phone photo is 16320 × 12240
+from transforms.limits import DEFAULT_MAX_PIXELS
 
 _decoding = ContextVar("decoding", default=False)
 for _library in ("imagecodecs", "tifffile"):
