@@ -5,12 +5,17 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+import cv2
+import pyarrow as pa
+
 from pipelines.report import page
 from pipelines.report.evidence import EvidenceFolder, Problem
-from pipelines.report.survey import MaskFile, survey_results
+from pipelines.report.survey import MaskFile, Survey, survey_results
 from transforms import results, storage, uris
+from transforms.store_errors import MISSING, StoreError
 
 _THREADS = 8  # stores, codecs and OpenCV all work outside the interpreter's lock
+_SURVEY_RETRIES = 3
 
 
 class Report(NamedTuple):
@@ -29,10 +34,12 @@ def build_report(output: str, max_images: int, on_progress: Callable[[int, int],
     """
     output = uris.normalize(output)
     folder = uris.join(output, "report")
+    cv2.setNumThreads(1)  # the images are drawn in parallel already
     gathered = []
     with tempfile.TemporaryFile() as file, ThreadPoolExecutor(_THREADS) as pool:
         masks = MaskFile(file)
-        survey = survey_results(output, max_images, masks)
+        survey = _survey_despite_folding(output, max_images, masks)
+        pa.default_memory_pool().release_unused()  # the images need the room
         runs = results.read_runs(output)
         unfinished = any(results.parquet_files(uris.join(output, results.PENDING)))
         evidence = EvidenceFolder(folder, masks)
@@ -48,3 +55,14 @@ def build_report(output: str, max_images: int, on_progress: Callable[[int, int],
     evidence.keep_only(gathered)
     problems = [problem for _, problem in gathered if problem]
     return Report(uri, survey.flagged, len(gathered), problems)
+
+
+def _survey_despite_folding(output: str, max_images: int, masks: MaskFile) -> Survey:
+    """Start over if a running scan folds a file of results away before it has been read."""
+    for _ in range(_SURVEY_RETRIES):
+        try:
+            return survey_results(output, max_images, masks)
+        except StoreError as error:
+            if error.status != MISSING:
+                raise
+    return survey_results(output, max_images, masks)

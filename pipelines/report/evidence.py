@@ -27,7 +27,7 @@ from transforms.store_errors import MISSING, StoreError
 FOLDER = "evidence"
 
 _DRAWING_VERSION = 1  # raise it when the pictures or the script's fields change
-_PIXELS_AT_ONCE = 40_000_000  # over all threads; a larger image is drawn alone
+_PIXELS_AT_ONCE = 30_000_000  # over all threads; a larger image is drawn alone
 _OVERVIEW_QUALITY, _CROP_QUALITY = 82, 92
 _OUR_FILE = re.compile(r"[0-9a-f]{24}\.(js|jpg)")
 

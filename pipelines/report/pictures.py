@@ -30,7 +30,7 @@ class Comparison(NamedTuple):
     to_source: np.ndarray
     """2×3, from the window's pixels to the image's."""
     to_copy: np.ndarray
-    inside: float
+    inside: float | None
     """The mean difference within the outline, in each pixel's most different colour, 0 to 1."""
     around: float | None
     """The same in the rest of the window, if the image has any of it."""
@@ -64,7 +64,6 @@ def compare(pixels: np.ndarray, mask: np.ndarray, pair: Pair) -> Comparison:
     difference = np.maximum.reduce(cv2.split(cv2.absdiff(source, copy)))
     amplified = _as_rgb(cv2.convertScaleAbs(difference, alpha=DIFFERENCE_GAIN))
     amplified[~visible] = _BACKDROP
-    surroundings = difference[visible & ~shared]
     return Comparison(
         source,
         copy,
@@ -72,14 +71,18 @@ def compare(pixels: np.ndarray, mask: np.ndarray, pair: Pair) -> Comparison:
         outline=[cv2.approxPolyDP(contour, 0.8, closed=True)[:, 0] for contour in contours],
         to_source=to_source,
         to_copy=to_copy,
-        inside=float(difference[shared].mean() / 255),
-        around=float(surroundings.mean() / 255) if surroundings.size else None,
+        inside=_level(difference[shared]),
+        around=_level(difference[visible & ~shared]),
     )
 
 
 def as_jpeg(picture: np.ndarray, quality: int) -> bytes:
     _, jpeg = cv2.imencode(".jpg", picture[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, quality])
     return jpeg.tobytes()
+
+
+def _level(values: np.ndarray) -> float | None:
+    return float(values.mean() / 255) if values.size else None
 
 
 def _window_around(box: Box) -> tuple[np.ndarray, int]:

@@ -103,7 +103,8 @@ const focusCurrentRow = () => byId("list").querySelector("[aria-current=true]")?
 function step(by) {
   if (!matching[position + by]) return;
   select(position + by);
-  if (byId("detail").getBoundingClientRect().top < 0) byId("detail").scrollIntoView();
+  const { top, bottom } = byId("detail").getBoundingClientRect();
+  if (top < 0 || bottom > innerHeight) byId("detail").scrollIntoView();
 }
 
 function select(index) {
@@ -142,7 +143,10 @@ function listRow(image, index) {
       html("span", { class: "mark", "data-mark": markOf(image) }, markOf(image)),
     ),
   );
-  button.onclick = () => select(index);
+  button.onclick = () => {
+    select(index);
+    if (byId("detail").getBoundingClientRect().top < 0) byId("detail").scrollIntoView();
+  };
   return html("li", {}, button);
 }
 

@@ -8,7 +8,7 @@ import pytest
 
 from pipelines import cli
 from pipelines.report import evidence
-from transforms import listing, storage
+from transforms import listing, results, storage
 
 
 def data_of(index):
@@ -102,12 +102,31 @@ def test_an_interrupted_build_leaves_the_earlier_report_whole(archive, monkeypat
     assert (storage.read_bytes(index), pictures_of(archive)) == (page, pictures)
 
 
-def test_results_and_images_on_another_store(make_archive, tmp_path, capsys):
-    archive = make_archive(f"memory://{tmp_path.name}")
-    archive.flag("été #1.png")
-    (image,) = data_of(archive.report())["images"]
-    assert image["problem"] is None
-    assert storage.exists(f"{archive.output}/report/evidence/{image['key']}.js")
+def test_a_scan_may_fold_its_results_while_they_are_read(archive, monkeypatch):
+    for name in ("a.png", "b.png"):
+        archive.flag(name)
+        archive.end_run(finished=False)
+    current_rows = results.current_rows
+
+    def with_a_fold_midway(output, columns):
+        for batch in current_rows(output, columns):
+            yield batch
+            for file in list(results.parquet_files(f"{output}/pending")):
+                folded = file.uri.replace("/pending/", "/results/")
+                storage.write_bytes(folded, storage.read_bytes(file.uri))
+                storage.delete(file.uri)
+
+    monkeypatch.setattr(results, "current_rows", with_a_fold_midway)
+    assert [image["name"] for image in data_of(archive.report())["images"]] == ["a.png", "b.png"]
+
+
+def test_results_and_images_in_a_bucket(make_archive, store, capsys):
+    archive = make_archive(store.new_bucket())
+    archive.flag("été #1.png", 0.9)
+    storage.delete(archive.flag("gone.png", 0.8)["uri"])
+    kept, gone = data_of(archive.report())["images"]
+    assert (kept["problem"], gone["problem"]["kind"]) == (None, "gone")
+    assert storage.exists(f"{archive.output}/report/evidence/{kept['key']}.js")
     assert "Copy the whole report folder" in capsys.readouterr().out
 
 
