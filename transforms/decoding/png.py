@@ -10,6 +10,7 @@ from transforms.decoding.failures import check_size
 from transforms.decoding.picture import Picture, exif_orientation
 
 _SIGNATURE_BYTES = 8
+_PICTURE_CHUNKS = (b"IHDR", b"PLTE", b"IDAT")
 
 
 def size(file: BinaryIO) -> tuple[int, int]:
@@ -28,13 +29,21 @@ def read(data: bytes, max_pixels: int) -> Picture:
 
 
 def _first_chunks(data: bytes) -> dict[bytes, bytes | memoryview]:
-    """The first chunk of each kind. Raises struct.error if the file ends before its last one."""
+    """The first chunk of each kind. Raises struct.error if the file ends before its last one.
+
+    Checksums are tested here because imagecodecs leaks the array whenever libpng fails.
+    """
     chunks: dict[bytes, bytes | memoryview] = {}
     view, position = memoryview(data), _SIGNATURE_BYTES
     while b"IEND" not in chunks:
         length, kind = struct.unpack_from(">I4s", data, position)
         if not kind.isalpha():
             raise ValueError(f"there is no chunk at byte {position}")
-        chunks.setdefault(kind, view[position + 8 : position + 8 + length])
-        position += length + 12
+        end = position + 8 + length
+        if kind in _PICTURE_CHUNKS:
+            (checksum,) = struct.unpack_from(">I", data, end)
+            if checksum != imagecodecs.deflate_crc32(view[position + 4 : end]):  # type: ignore[arg-type]
+                raise ValueError(f"the chunk at byte {position} fails its checksum")
+        chunks.setdefault(kind, view[position + 8 : end])
+        position = end + 4
     return chunks

@@ -45,6 +45,8 @@ def read(data: bytes, max_pixels: int) -> Picture:
             image.seek(page.index)
             return Picture(samples_of(image, max_pixels), frames=pages)  # Pillow turns it upright
         stored = page.asarray(squeeze=False, maxworkers=1, buffersize=_READ_BUFFER_BYTES)
+        if stored.dtype.kind == "c":
+            raise UnreadableImage("unsupported", "the image holds complex numbers")
         planes, _, height, width, interleaved = stored.shape
         samples = np.moveaxis(stored[:, 0], 0, -1).reshape(height, width, planes * interleaved)
         return Picture(
@@ -129,7 +131,10 @@ def _needs_pillow(page: TiffPage) -> bool:
 def _colour_and_alpha(samples: NDArray[Any], page: TiffPage) -> NDArray[Any]:
     """Grey or RGB, then alpha if there is one. As in a viewer, further channels are dropped."""
     channels = _COLOUR_CHANNELS[PHOTOMETRIC(page.photometric)]
-    has_alpha = samples.shape[2] > channels and any(e in _ALPHAS for e in page.extrasamples[:1])
+    if page.extrasamples:
+        has_alpha = samples.shape[2] > channels and page.extrasamples[0] in _ALPHAS
+    else:  # OpenCV writes alpha without declaring it
+        has_alpha = samples.shape[2] == channels + 1
     samples = samples[..., : channels + has_alpha]
     if page.bitspersample in range(2, 8) and page.photometric != PHOTOMETRIC.PALETTE:
         samples = samples * np.uint8(255 // (2**page.bitspersample - 1))

@@ -1,5 +1,6 @@
 """A bad file raises `UnreadableImage` with its cause, and never passes for a whole image."""
 
+import contextlib
 import io
 import pickle
 import struct
@@ -79,12 +80,13 @@ def test_other_content_is_named(data, status, words):
     assert not looks_like_image(data[:64])
 
 
-def test_deep_jpeg_and_camera_raw_are_unsupported(photo):
+def test_deep_jpeg_camera_raw_and_complex_numbers_are_unsupported(photo):
     deep = imagecodecs.jpeg8_encode(photo.astype(np.uint16) * 16, bitspersample=12)
     assert failure(deep).status == "unsupported"
-    preview_only = io.BytesIO()
-    tifffile.imwrite(preview_only, photo, subfiletype=1)
-    assert failure(preview_only.getvalue()).status == "unsupported"
+    for samples, options in [(photo, {"subfiletype": 1}), (photo[..., 0] * 1j, {})]:
+        file = io.BytesIO()
+        tifffile.imwrite(file, samples, **options)
+        assert failure(file.getvalue()).status == "unsupported"
 
 
 def test_a_file_cut_anywhere_is_truncated(whole):
@@ -120,12 +122,20 @@ def test_a_harmless_blemish_does_not_hide_a_cut(photo, encode):
     assert failure(cut + b"\xff\xd9").status == "truncated"
 
 
-def test_damaged_png_pixels_are_corrupt(photo, encode):
+def test_damaged_png_pixels_are_corrupt_and_leak_nothing(photo, encode):
     data = bytearray(encode(photo, "PNG"))
     data[len(data) // 2] ^= 0xFF
     error = failure(bytes(data))
     assert error.status == "corrupt"
     assert error.message.startswith("the PNG data is damaged: ")
+    tracemalloc.start()
+    try:
+        for _ in range(50):
+            with contextlib.suppress(UnreadableImage):
+                decode_image(bytes(data))
+        assert tracemalloc.get_traced_memory()[0] < 5 * photo.nbytes
+    finally:
+        tracemalloc.stop()
 
 
 def test_random_damage_gives_an_image_or_a_one_line_cause(whole):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zlib
 
+import cv2
 import imagecodecs
 import numpy as np
 import pi_heif
@@ -211,6 +212,13 @@ def cut_out(photo):
 def test_what_transparency_hides_is_erased(encode, cut_out, format):
     stored, shown = cut_out
     assert_looks_like(decode_image(encode(stored, format, **FORMATS[format])).pixels, shown)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".bmp"])
+def test_alpha_as_opencv_writes_it(cut_out, suffix):
+    stored, shown = cut_out
+    data = cv2.imencode(suffix, stored[..., [2, 1, 0, 3]])[1].tobytes()
+    assert_array_equal(decode_image(data).pixels, shown)
 
 
 def test_alpha_of_16_bits_premultiplied_and_on_grey(encode, cut_out):
