@@ -80,6 +80,17 @@ def test_scores_are_written_printed_and_kept_current(labelled, tmp_path, capsys)
     assert "found_gt.bmp is 9 x 9, and the image is 320 x 240" in capsys.readouterr().out
 
 
+def test_from_bucket_to_bucket(store, labelled):
+    bucket = store.new_bucket()
+    files = {f"data/{p.relative_to(labelled)}": p.read_bytes() for p in labelled.glob("*/*/*")}
+    store.put(bucket, files)
+    assert main(["evaluate", f"{bucket}/data/", "-o", f"{bucket}/out", "--workers", "1"]) == 0
+    scores = by_name(pq.read_table(f"{bucket.split('://')[1]}/out/scores", filesystem=store.fs))
+    assert len(scores) == 6
+    assert scores["found.png"]["mask_uri"] == f"{bucket}/data/both/masks/found_gt.bmp"
+    assert scores["found.png"]["f1"] > 0.7
+
+
 @pytest.mark.parametrize(
     ("folder", "options", "status", "words"),
     [
