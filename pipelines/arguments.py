@@ -51,14 +51,14 @@ def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
     default = Limits()
     limits.add_argument(
         "--max-pixels",
-        type=_quantity,
+        type=quantity,
         default=default.max_pixels,
         metavar="N",
         help=f"width times height (default: {default.max_pixels // 10**6}M)",
     )
     limits.add_argument(
         "--max-bytes",
-        type=_quantity,
+        type=quantity,
         default=default.max_bytes,
         metavar="N",
         help=f"size of the file (default: {default.max_bytes // 10**6}MB)",
@@ -85,7 +85,7 @@ def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers",
         type=_positive_integer,
         metavar="N",
-        help="how many images to scan at once (default: one per core)",
+        help="how many images to scan at once (default: one per core; on Flink, per free slot)",
     )
     parser.set_defaults(beam_args=[])
 
@@ -141,7 +141,7 @@ def _positive_integer(text: str) -> int:
     return int(text)
 
 
-def _quantity(text: str) -> int:
+def quantity(text: str) -> int:
     """A count such as "5000000", "50M", "1.5GB" or "512MiB"."""
     if match := _QUANTITY.fullmatch(text.strip()):
         power = "kmgt".index(match[2].lower()) + 1 if match[2] else 0

@@ -35,15 +35,14 @@ def options(
         try:
             yield chosen
         except Exception as error:
-            raise _unwrapped(error) from error.__cause__
+            raise _unwrapped(error) from None
 
 
 def _unwrapped(error: Exception) -> Exception:
     """The original UserError, if `error` is one that Beam has wrapped or annotated."""
-    found = error
     cause: BaseException | None = error
     while cause is not None:
-        if isinstance(cause, UserError):
-            found = cause
+        if isinstance(cause, UserError) and "[while running" not in str(cause):
+            return cause
         cause = cause.__cause__ or cause.__context__
-    return found
+    return error

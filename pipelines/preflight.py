@@ -1,10 +1,14 @@
 """Checks that stop a scan before it starts, rather than an hour in."""
 
+from itertools import islice
+
 from pipelines.job import Scan
 from transforms import inputs, listing, results, storage, uris
 from transforms.errors import UserError
 from transforms.listing import Refused
 from transforms.store_errors import DENIED, StoreError
+
+REFUSALS_TO_STOP = 10
 
 
 def check(scan: Scan) -> None:
@@ -20,11 +24,28 @@ def _check_input(uri: str) -> None:
     found = inputs.resolve(uri)
     if isinstance(found, inputs.Listed):
         return
-    entry = next(listing.entries(found.folder), None)
-    if isinstance(entry, Refused):
+    is_bucket = uris.protocol(uri) in storage.OBJECT_STORES
+    if not is_bucket and isinstance(entry := next(listing.entries(found.folder), None), Refused):
         raise StoreError("list", uri, DENIED, entry.cause)
     if found.pattern and inputs.is_empty(found):
         raise UserError(f"no file matches {uris.public(uri)}; check the pattern")
+    if is_bucket:
+        _check_right_to_read(found)
+
+
+def _check_right_to_read(branch: inputs.Branch) -> None:
+    """The right to list a bucket is apart from the right to read it. One refusal proves little."""
+    refusals = []
+    for listed in islice(inputs.walk(branch, output=None), REFUSALS_TO_STOP):
+        try:
+            listing.describe(listed.file.uri)  # takes the same right, and downloads nothing
+            return
+        except StoreError as error:
+            if error.status != DENIED:
+                return
+            refusals.append(error)
+    if len(refusals) == REFUSALS_TO_STOP:
+        raise refusals[0]
 
 
 def _check_manifest(uri: str) -> None:

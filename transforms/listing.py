@@ -45,12 +45,8 @@ class Refused(NamedTuple):
 def describe(uri: str) -> File | Folder:
     """Find out what `uri` is, without reading it. Raises StoreError if it is neither."""
     if uris.is_local(uri):
-        status = with_retries("read", uri, Path(uris.local_path(uri)).stat)
-        if stat.S_ISDIR(status.st_mode):
-            return Folder(uri)
-        if not stat.S_ISREG(status.st_mode):
-            raise StoreError("read", uri, MISSING, "it is a pipe or a device, not a file")
-        return _local_file(uri, status)
+        status = with_retries("read", uri, partial(storage.local_status, uri))
+        return Folder(uri) if stat.S_ISDIR(status.st_mode) else _local_file(uri, status)
 
     def attempt() -> File | Folder:
         file_system, path = storage.locate(uri)

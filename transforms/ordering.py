@@ -43,8 +43,10 @@ class SumTallies(beam.PTransform):
         return (
             (zero, *collections)
             | beam.Flatten()
-            | "Key" >> beam.Map(lambda tally: (0, tally)).with_output_types(tuple[int, Any])
-            | beam.CombinePerKey(_Add())
+            | beam.Map(_in_any_bucket)  # in two steps, since Flink holds a key's values in memory
+            | "Parts" >> beam.CombinePerKey(_Add())
+            | beam.Map(_in_one_bucket)
+            | "Total" >> beam.CombinePerKey(_Add())
             | beam.Values()
         )
 
@@ -62,12 +64,20 @@ def _with_random_key(element: Any) -> tuple[int, Any]:
     return random.getrandbits(16), element
 
 
+def _in_any_bucket(element: Any) -> tuple[int, Any]:
+    return random.randrange(BUCKETS), element
+
+
+def _in_one_bucket(keyed: tuple[int, Any]) -> tuple[int, Any]:
+    return 0, keyed[1]
+
+
 def _values(group: tuple[int, Iterable[Any]]) -> Iterable[Any]:
     return group[1]
 
 
 def _keyed(element: Any) -> tuple[int, Any]:
-    return random.randrange(BUCKETS), (element,)
+    return _in_any_bucket((element,))
 
 
 def _gates(_: Any) -> Iterable[tuple[int, Any]]:

@@ -142,10 +142,10 @@ def current_rows(
 
 def read_results(output: str | os.PathLike[str], columns: Sequence[str] | None = None) -> pa.Table:
     """Each image's current row, as one table."""
-    batches = list(current_rows(output, columns))
-    if not batches:
+    tables = [pa.Table.from_batches([batch]) for batch in current_rows(output, columns)]
+    if not tables:
         return schema.RESULTS.empty_table().select(columns or schema.RESULTS.names)
-    return pa.Table.from_batches(batches)
+    return pa.concat_tables(tables, promote_options="default")  # releases may add columns
 
 
 def read_runs(output: str | os.PathLike[str]) -> pa.Table:

@@ -6,6 +6,7 @@ Each function retries passing errors, and raises `StoreError` for those that rem
 import contextlib
 import functools
 import os
+import stat
 import uuid
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -69,11 +70,20 @@ def _object_store(protocol: str, pid: int) -> fsspec.AbstractFileSystem:
     return file_system
 
 
+def local_status(uri: str) -> os.stat_result:
+    """The status of a local file or folder. Anything else is refused: it might never end."""
+    status = Path(uris.local_path(uri)).stat()
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
+        raise StoreError("read", uri, MISSING, "it is a pipe or a device, not a file")
+    return status
+
+
 def open_file(uri: str) -> BinaryIO:
     """Open `uri` for seekable reading. Errors of later reads are the store's own."""
 
     def attempt() -> BinaryIO:
         if uris.is_local(uri):
+            local_status(uri)
             return Path(uris.local_path(uri)).open("rb")
         file_system, path = locate(uri)
         return file_system.open(path, "rb")
@@ -86,8 +96,8 @@ def read_bytes(uri: str, first: int | None = None) -> bytes:
 
     def attempt() -> bytes:
         if uris.is_local(uri):
+            size = local_status(uri).st_size  # read(n) would reserve n bytes
             with Path(uris.local_path(uri)).open("rb") as file:
-                size = os.fstat(file.fileno()).st_size  # read(n) reserves n bytes
                 return file.read() if first is None or size <= first else file.read(first)
         file_system, path = locate(uri)
         if first is None:

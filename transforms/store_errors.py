@@ -78,7 +78,7 @@ def with_retries(action: str, uri: str, attempt: Callable[[], T], patient: bool 
             time.sleep(wait * random.uniform(0.5, 1))
 
 
-def translate(action: str, uri: str, error: Exception) -> StoreError:
+def translate(action: str, uri: str, error: BaseException) -> StoreError:
     """Describe any store's exception as a StoreError."""
     causes = list(_causes(error))
     code = next(filter(None, map(_http_status, causes)), None)

@@ -25,10 +25,6 @@ class Tally:
     suspects: list[tuple[float, str]] = field(default_factory=list)  # (-score, uri), best first
 
     @classmethod
-    def counting(cls, **sums: int) -> "Tally":
-        return cls(Counter(sums))
-
-    @classmethod
     def of(cls, rows: Iterable[dict[str, Any]], kind: str = "scanned") -> "Tally":
         """The tally of `rows`, which have at least COLUMNS, each counted under `kind`."""
         tally = cls()

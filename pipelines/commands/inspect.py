@@ -15,7 +15,7 @@ import io
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
-from pipelines.arguments import _quantity, add_detector_arguments, location, settings_from
+from pipelines.arguments import add_detector_arguments, location, quantity, settings_from
 from transforms import uris
 from transforms.errors import UsageError, UserError
 from transforms.limits import DEFAULT_MAX_PIXELS
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_detector_arguments(parser)
     parser.add_argument(
         "--max-pixels",
-        type=_quantity,
+        type=quantity,
         default=DEFAULT_MAX_PIXELS,
         metavar="N",
         help=f"refuse a larger image (default: {DEFAULT_MAX_PIXELS // 10**6}M)",

@@ -1,0 +1,71 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from tests import scanning, stores
+
+# No client may go looking for a cloud's metadata service, or for Google's gRPC endpoint.
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["NO_GCE_CHECK"] = "true"
+os.environ["GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT"] = "false"
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    with stores.s3() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def gcs_server():
+    with stores.gcs() as server:
+        yield server
+
+
+@pytest.fixture(params=["s3", "gcs"])
+def store(request, monkeypatch):
+    """Each object store in turn, with the environment pointing at it and no faults."""
+    from transforms import storage
+
+    server = request.getfixturevalue(f"{request.param}_server")
+    for name, value in server.environment.items():
+        monkeypatch.setenv(name, value)
+    storage._object_store.cache_clear()
+    server.proxy.requests.clear()
+    yield server
+    server.proxy.faults.clear()
+    storage._object_store.cache_clear()
+
+
+@pytest.fixture
+def quick_retries(monkeypatch):
+    from transforms import store_errors
+
+    monkeypatch.setattr(store_errors, "BACKOFF_SECONDS", (0.01, 0.02, 0.04))
+    monkeypatch.setattr(store_errors, "PATIENT_BACKOFF_SECONDS", (0.01, 0.02, 0.04))
+
+
+@pytest.fixture
+def scan(capsys):
+    """Run `cmfd scan` in this process, which saves importing Beam each time."""
+    from pipelines import cli
+
+    def run(*arguments):
+        capsys.readouterr()
+        workers = [] if "--workers" in arguments else ["--workers", "1"]
+        try:
+            status = cli.main(["scan", *workers, *map(str, arguments)])
+        except SystemExit as stop:
+            status = stop.code
+        return scanning.Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def faults(monkeypatch):
+    """Make the processes that a test starts load tests/faults/sitecustomize.py."""
+    folder = Path(__file__).parent / "faults"
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)

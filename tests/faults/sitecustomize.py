@@ -1,0 +1,82 @@
+"""Real faults in real processes, loaded at start-up by tests that use the `faults` fixture.
+
+In a sandbox, bytes after the end of an image file ask for a fault, as in b"FAULT:words:segfault".
+In the main process, FAULT="kill os.rename /runs/ 1" acts at the first rename into runs/.
+"""
+
+import ctypes
+import errno
+import os
+import re
+import signal
+import sys
+import time
+from pathlib import Path
+
+
+def segfault_once():
+    marker = Path(os.environ["FAULT_MARKER"])
+    if not marker.exists():
+        marker.touch()
+        ctypes.string_at(0)
+
+
+def hang():
+    if marker := os.environ.get("FAULT_MARKER"):
+        Path(marker).touch()
+    ctypes.CDLL(None).sleep(1000)
+
+
+def fill_disk():
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+ACTIONS = {
+    "segfault": lambda: ctypes.string_at(0),
+    "segfault_once": segfault_once,
+    "hang": hang,
+    "hang_with_lock": lambda: ctypes.PyDLL(None).sleep(1000),  # holds the interpreter lock
+    "slow": lambda: time.sleep(0.3),
+    "raise": lambda: 1 / 0,
+    "exhaust": lambda: bytearray(1 << 60),
+    "kill": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "fill_disk": fill_disk,
+}
+
+
+def sabotage_steps():
+    from transforms import sandbox_steps
+
+    asked = {}
+
+    def sabotaged(name, step):
+        def run(kept, *args):
+            if name == "read":
+                asked.clear()
+                asked.update(re.findall(r"FAULT:(\w+):(\w+)", args[0].decode("latin-1")))
+            if name in asked:
+                ACTIONS[asked[name]]()
+            return step(kept, *args)
+
+        return run
+
+    for name in ("read", "keypoints", "words", "phrases", "localize"):
+        setattr(sandbox_steps, name, sabotaged(name, getattr(sandbox_steps, name)))
+
+
+def sabotage_event(action, watched, pattern, number):
+    seen = []
+
+    def hook(event, args):
+        if event == watched and re.search(pattern, " ".join(map(str, args))):
+            seen.append(args)
+            if len(seen) >= int(number):
+                ACTIONS[action]()
+
+    sys.addaudithook(hook)
+
+
+if "transforms.sandbox_main" in sys.orig_argv:
+    sabotage_steps()
+elif "FAULT" in os.environ:
+    sabotage_event(*os.environ["FAULT"].split())

@@ -1,0 +1,89 @@
+"""Small images to scan, and ways to start a scan and to look at what it wrote."""
+
+import functools
+import io
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.parquet as pq
+from PIL import Image
+
+SOURCE, COPY = np.s_[20:84, 16:80], np.s_[100:164, 130:194]
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def png(pixels):
+    Image.fromarray(pixels).save(buffer := io.BytesIO(), "PNG")
+    return buffer.getvalue()
+
+
+@functools.cache
+def texture(seed, height, width):
+    """Like a photo of gravel: detail at several scales, and no repeats."""
+    rng = np.random.default_rng(seed)
+    layers = [
+        Image.fromarray(rng.integers(0, 256, (height // cell + 1, width // cell + 1, 3), np.uint8))
+        for cell in (2, 5, 12)
+    ]
+    resized = [layer.resize((width, height), Image.Resampling.BICUBIC) for layer in layers]
+    return np.mean(resized, axis=0).astype(np.uint8)
+
+
+def honest(seed=0, width=32):
+    return png(texture(seed, 24, width))
+
+
+def forged(seed=0):
+    pixels = texture(seed, 180, 220).copy()
+    pixels[COPY] = pixels[SOURCE]
+    return png(pixels)
+
+
+def write(folder, contents):
+    for name, data in contents.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+    return folder
+
+
+def stored_rows(output):
+    """Every row of `results/`, read as a user would, with no help from cmfd."""
+    rows = pq.read_table(output / "results").to_pylist()
+    return sorted(rows, key=lambda row: (row["uri"], row["scanned_at"]))
+
+
+def findings(rows):
+    """Rows without the columns that differ from run to run."""
+    varying = ("_seconds", "scanned_at", "run_id")
+    return [{k: v for k, v in row.items() if not k.endswith(varying)} for row in rows]
+
+
+def start_scan(*arguments, **options):
+    """`cmfd scan` as a process of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-m", "pipelines", "scan", *map(str, arguments)]
+    return subprocess.Popen(command, **pipes | options)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=300)
+    finally:
+        process.kill()
+    return Outcome(process.returncode, out, err)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        time.sleep(0.02)
+    return value

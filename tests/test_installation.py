@@ -1,0 +1,93 @@
+"""cmfd installed outside the checkout, as users install it.
+
+Each environment borrows its dependencies from the one that runs the tests, so nothing is
+downloaded. Whether the declared dependencies suffice is the last test's business.
+"""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import pytest
+
+from tests.scanning import forged, honest, stored_rows, write
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ("cmfd", "transforms", "pipelines")
+
+
+def run(*command, cwd=None):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def source(tmp_path):
+    source = tmp_path / "source"
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("*.pyc"))
+    for file in [ROOT / "pyproject.toml", ROOT / "LICENSE", *ROOT.glob("README.md")]:
+        shutil.copy(file, source)
+    return source
+
+
+def from_wheel(source):
+    run(sys.executable, "-m", "hatchling", "build", "--target", "wheel", cwd=source)
+    return next(source.glob("dist/*.whl"))
+
+
+def from_git(source):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
+    git = ["git", "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+    for arguments in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+        run(*git, *arguments, cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("route", [from_wheel, from_git])
+def test_a_two_worker_scan_works_when_installed(route, source, tmp_path):
+    environment = tmp_path / "an environment"
+    venv.create(environment, symlinks=True)
+    python, packages = environment / "bin/python", next(environment.glob("lib/*/site-packages"))
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
+    run(python, "-m", "pip", "install", *offline, route(source))
+    shutil.rmtree(source)
+
+    shadow = b"raise SystemExit('the current folder was imported')"
+    project = write(tmp_path / "project", {f"{name}/__init__.py": shadow for name in PACKAGES})
+    write(project, {"in/a.png": forged(), "in/b.png": honest()})
+    cmfd = environment / "bin/cmfd"
+    assert "1 flagged" in run(cmfd, "scan", "in", "--output", "out", "--workers", 2, cwd=project)
+    assert [row["forged"] for row in stored_rows(project / "out")] == [True, False]
+    assert str(packages) in run(python, "-P", "-c", "import transforms; print(transforms)")
+    run(cmfd, "report", "out", cwd=project)  # needs the files that are not Python
+
+
+def imports_of(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_every_import_is_a_declared_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {re.match(r"[\w-]+", requirement)[0] for requirement in project["dependencies"]}
+    files = [file for package in PACKAGES for file in (ROOT / package).rglob("*.py")]
+    imported = {module.partition(".")[0] for file in files for module in imports_of(file)}
+    beams_own, optional = {"google", "grpc"}, {"pillow_heif"}
+    third_party = imported - {*sys.stdlib_module_names, *PACKAGES, *beams_own, *optional}
+    providers = packages_distributions()
+    needed = {providers[name][0].lower().replace("_", "-") for name in third_party}
+    assert needed == declared

@@ -1,0 +1,129 @@
+"""The public transforms, in pipelines such as users build."""
+
+import struct
+import threading
+
+import apache_beam as beam
+import pytest
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+from apache_beam.testing.util import assert_that, equal_to
+
+from tests.scanning import forged, honest, stored_rows, write
+from transforms import (
+    DetectKeypoints,
+    Limits,
+    LocalizeForgeries,
+    MatchPhrases,
+    MatchWords,
+    ReadImages,
+    WriteResults,
+    image_in_progress,
+    listing,
+    sandbox,
+    storage,
+)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_sandbox():
+    with sandbox.using(sandbox.Pool(1)):
+        yield
+
+
+@pytest.fixture
+def photos(tmp_path):
+    write(tmp_path, {"forged.png": forged(), "honest.png": honest()})
+    return [str(tmp_path / name) for name in ("forged.png", "honest.png", "missing.png")]
+
+
+def verdict(row):
+    return row["uri"].rpartition("/")[2], row["status"], row["forged"]
+
+
+VERDICTS = [
+    ("forged.png", "ok", True),
+    ("honest.png", "ok", False),
+    ("missing.png", "missing", None),
+]
+
+
+def test_the_stages_give_rows_and_metrics(photos, tmp_path):
+    pipeline = beam.Pipeline(FnApiRunner())
+    images = pipeline | beam.Create(photos) | ReadImages() | DetectKeypoints("default")
+    rows = images | MatchWords() | MatchPhrases() | LocalizeForgeries()
+    run = rows | WriteResults(tmp_path / "out")
+    assert_that(run | beam.Map(lambda row: (row["scanned"], row["flagged"])), equal_to([(3, 1)]))
+    metrics = pipeline.run().metrics().query()
+
+    stored = stored_rows(tmp_path / "out")
+    assert list(map(verdict, stored)) == VERDICTS
+    counters = {metric.key.metric.name: metric.result for metric in metrics["counters"]}
+    assert counters["keypoints"] == sum(row["keypoints"] or 0 for row in stored)
+    names = ["read_images", "read_failures", "words_images", "forged", "write_rows"]
+    assert [counters[name] for name in names] == [3, 1, 2, 1, 3]
+    timers = {metric.key.metric.name: metric.result for metric in metrics["distributions"]}
+    assert timers["phrases_milliseconds"].count == 2
+
+
+def test_a_shuffle_or_a_branch_between_stages_changes_no_verdict(photos):
+    with beam.Pipeline(FnApiRunner()) as pipeline:
+        images = pipeline | beam.Create(photos) | ReadImages()
+        words = images | DetectKeypoints() | beam.Reshuffle() | MatchWords()
+        for label in ("first", "second"):
+            rows = words | f"{label} phrases" >> MatchPhrases() | label >> LocalizeForgeries()
+            verdicts = rows | f"{label} verdict" >> beam.Map(verdict)
+            assert_that(verdicts, equal_to(VERDICTS), label=f"{label} check")
+
+
+def test_mistakes_are_named(photos):
+    with pytest.raises(ValueError, match="one of"):
+        DetectKeypoints("fastest")
+    with pytest.raises(ValueError, match="timeout must be a number above 0"):
+        Limits(timeout=0)
+    with pytest.raises(ValueError, match="the words stage is out of order"):
+        image_in_progress.advance(read(photos[0]), "words")
+
+
+def read(uri, **limits):
+    image = image_in_progress.start(listing.describe(str(uri)), Limits(**limits))
+    return image_in_progress.advance(image, "read")
+
+
+def test_an_image_that_is_dropped_half_way_blocks_nobody(photos, monkeypatch):
+    monkeypatch.setattr(sandbox, "RESERVATION_SECONDS", 0.1)
+    read(photos[0])  # reserves the only sandbox for this thread
+    rows = []
+    other = threading.Thread(target=lambda: rows.append(read(photos[1]).row), daemon=True)
+    other.start()
+    other.join(60)
+    assert [(row["width"], row["height"]) for row in rows] == [(32, 24)]
+
+
+def test_an_oversized_file_is_refused_without_being_downloaded(tmp_path, monkeypatch):
+    side = 17_000
+    with (tmp_path / "huge.bmp").open("wb") as file:
+        file.write(struct.pack("<2sI4xIIiiHH24x", b"BM", 0, 54, 40, side, side, 1, 24))
+        file.truncate(54 + 3 * side * side)  # sparse
+    monkeypatch.setattr(storage, "read_bytes", lambda *_, **__: pytest.fail("downloaded"))
+
+    by_pixels = read(tmp_path / "huge.bmp").row
+    by_bytes = read(tmp_path / "huge.bmp", max_bytes=10**6).row
+    assert (by_pixels["status"], by_bytes["status"]) == ("too_large", "too_large")
+    assert "--max-pixels" in by_pixels["error"]
+    assert "limit of 1,000,000 bytes (see --max-bytes)" in by_bytes["error"]
+
+
+def test_a_large_file_within_the_limits_is_read(photos, monkeypatch):
+    monkeypatch.setattr(image_in_progress, "LARGE_FILE_BYTES", 10)
+    assert read(photos[0]).row["width"] == 220
+
+
+def test_a_file_that_changed_since_the_listing(tmp_path):
+    write(tmp_path, {"grows.png": b"", "vanishes.png": b""})
+    files = sorted(listing.files(str(tmp_path)))
+    (tmp_path / "grows.png").write_bytes(bytes(2000))
+    (tmp_path / "vanishes.png").unlink()
+    images = [image_in_progress.start(file, Limits(max_bytes=1000)) for file in files]
+    rows = [image_in_progress.advance(image, "read").row for image in images]
+    assert [row["status"] for row in rows] == ["too_large", "missing"]
+    assert rows[1]["error"] == "the file cannot be read: it does not exist"
