@@ -14,7 +14,8 @@ from apache_beam.options.pipeline_options import (
 
 from pipelines import worker_pool
 from pipelines.flink_api import JobManager
-from pipelines.flink_runner import BUILD_THE_JAR, FlinkJarRunner, say
+from pipelines.flink_runner import BUILD_THE_JAR, FlinkJarRunner
+from pipelines.remote_job import say
 from transforms import uris
 from transforms.errors import UsageError, UserError
 

@@ -16,10 +16,9 @@ _ANSWER_SECONDS = 30
 _SUBMIT_SECONDS = 900  # for the upload of a 200 MB jar, and for the translation of its graph
 _ADVICE = "set --flink_master to the HOST:PORT of its web interface"
 
-_JAVA_CAUSE = re.compile(
-    r"^(?:Caused by: |<Exception on server side:\n)?([a-z][\w.$]+\.\w+.*)", re.M
-)
-_PYTHON_ERROR = re.compile(r"^(?!Caused by)([\w.]*[A-Z]\w*): (.+?)(?: \[while running .*)?$", re.M)
+_JAVA_CAUSE = re.compile(r"^(?:Caused by: )?([a-z][\w.$]+\.\w+.*)", re.MULTILINE)
+_PYTHON_ERROR = re.compile(r"^([\w.]*[A-Z]\w*): (.+)", re.MULTILINE)
+_BEAMS_REMARK = re.compile(r" \[while running '.*?'\]")
 
 
 class Refused(UserError):
@@ -104,6 +103,7 @@ class JobManager:
 
 def root_cause(trace: str) -> str:
     """The line that matters in a Java stack trace, which may have a Python traceback inside."""
+    trace = _BEAMS_REMARK.sub("", trace)
     if "Traceback (most recent call last)" in trace and (errors := _PYTHON_ERROR.findall(trace)):
         ours = [text for kind, text in errors if kind.startswith("transforms.")]
         return redact(ours[-1] if ours else ": ".join(errors[-1]))

@@ -7,7 +7,6 @@ the same jar as this does, but cannot cancel a job, nor read a failure from Flin
 
 import json
 import shutil
-import sys
 import tempfile
 import time
 import uuid
@@ -17,14 +16,19 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import FlinkRunnerOptions, PipelineOptions
+from apache_beam.options.pipeline_options import (
+    FlinkRunnerOptions,
+    JobServerOptions,
+    PipelineOptions,
+)
 from apache_beam.runners.portability.abstract_job_service import UberJarBeamJob as Layout
 from apache_beam.runners.portability.job_server import JavaJarJobServer
 from apache_beam.runners.portability.portable_runner import JobServiceHandle, PortableRunner
-from apache_beam.runners.runner import PipelineResult, PipelineRunner, PipelineState
+from apache_beam.runners.runner import PipelineRunner, PipelineState
 from google.protobuf.json_format import MessageToJson
 
 from pipelines.flink_api import JobManager, Refused
+from pipelines.remote_job import RemoteJob, say
 from transforms.errors import UserError
 from transforms.uris import public
 
@@ -33,16 +37,21 @@ PATIENCE_SECONDS = 300.0  # with a JobManager that does not answer: another may 
 BUILD_THE_JAR = "build it with `mvn -f deploy/flink package` and pass --flink_job_server_jar"
 
 _ENTRY_CLASS = "org.apache.beam.runners.flink.FlinkPipelineRunner"
+_ENDED = {
+    "FINISHED": PipelineState.DONE,
+    "CANCELED": PipelineState.CANCELLED,
+    "FAILED": PipelineState.FAILED,
+}
 
 
 class FlinkJarRunner(PipelineRunner):
     """Submits to the URL `--flink_master`. The workers must have the graph's code installed."""
 
     def run_pipeline(self, pipeline: beam.Pipeline, options: PipelineOptions) -> "FlinkJob":
-        flink = options.view_as(FlinkRunnerOptions)
-        job = FlinkJob(JobManager(flink.flink_master), uuid.uuid4().hex)
+        master = options.view_as(FlinkRunnerOptions).flink_master
+        job = FlinkJob(JobManager(master), uuid.uuid4().hex)
         with tempfile.TemporaryFile() as jar:
-            _pack(_job_server(flink), pipeline, options, jar)
+            _pack(_job_server(options), pipeline, options, jar)
             uploaded = job.manager.upload(jar)
         try:
             # On another thread, so that Ctrl-C waits until there is a job to cancel.
@@ -56,34 +65,15 @@ class FlinkJarRunner(PipelineRunner):
         return job
 
 
-class FlinkJob(PipelineResult):
+class FlinkJob(RemoteJob):
     def __init__(self, manager: JobManager, job_id: str) -> None:
-        super().__init__(PipelineState.RUNNING)
+        super().__init__("Flink", f"{public(manager.url)}/#/job/running/{job_id}")
         self.manager, self.id = manager, job_id
-        self.page = f"{public(manager.url)}/#/job/running/{job_id}"
 
-    def wait_until_finish(self, duration: None = None) -> str:
-        """Wait for the end, and raise UserError unless it is a good one. Ctrl-C cancels the job."""
-        try:
-            state, cause = self._follow()
-        except BaseException:
-            self.cancel()
-            raise
-        if state == "CANCELED":
-            raise UserError("the job was cancelled in Flink; run the same command again to resume")
-        if state == "FAILED":
-            raise UserError(f"the Flink job failed: {cause}")
-        self._state = PipelineState.DONE
-        return self._state
-
-    def cancel(self) -> None:
-        try:
-            self.manager.cancel(self.id)
-        except UserError:
-            say(f"could not cancel the job, so it may still be running: {self.page}")
+    def _cancel(self) -> None:
+        self.manager.cancel(self.id)
 
     def _follow(self) -> tuple[str, str]:
-        """Report each restart. Returns the final state, and the cause of the last failure."""
         reported, answered = 0, time.monotonic()
         while True:
             time.sleep(POLL_SECONDS)
@@ -95,24 +85,21 @@ class FlinkJob(PipelineResult):
                     raise
                 continue
             answered = time.monotonic()
-            if state in ("FINISHED", "CANCELED", "FAILED"):
-                return state, cause
+            if state in _ENDED:
+                return _ENDED[state], cause
             if when > reported and state != "FAILING":
                 reported = when
                 say(f"Flink restarts the job after a failure: {cause}")
 
 
-def say(message: str) -> None:
-    print(f"cmfd: {message}", file=sys.stderr, flush=True)
-
-
-def _job_server(flink: FlinkRunnerOptions) -> Path:
+def _job_server(options: PipelineOptions) -> Path:
     """The jar that was named or else, from Beam's cache or download, the one for the cluster."""
+    flink, cache = options.view_as(FlinkRunnerOptions), options.view_as(JobServerOptions)
     source = flink.flink_job_server_jar or JavaJarJobServer.path_to_beam_jar(
         f":runners:flink:{flink.flink_version}:job-server:shadowJar"
     )
     try:
-        jar = Path(JavaJarJobServer.local_jar(source))
+        jar = Path(JavaJarJobServer.local_jar(source, cache.jar_cache_dir))
     except (RuntimeError, OSError):
         raise UserError(f"cannot download {public(source)}; {BUILD_THE_JAR}") from None
     if zipfile.is_zipfile(jar):

@@ -1,58 +1,46 @@
-"""A real Flink cluster on loopback, laid out as deploy/flink lays it out.
+"""A real Flink cluster on loopback, with the settings of deploy/flink/compose.yaml.
 
-Each TaskManager has a worker pool beside it. On one machine they would all find the same pool
-on port 50000, so here they share one, on a free port.
+There, each TaskManager has a worker pool of its own on port 50000. Here they share one network,
+so they share one pool, on a free port.
 """
 
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
 import urllib.request
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import yaml
 
-SETTINGS = {
+from tests.flink.downloads import ROOT, flink_and_job_server
+from tests.scanning import wait_for
+from tests.stores import free_port
+
+COMPOSE = yaml.safe_load((ROOT / "deploy/flink/compose.yaml").read_text())
+SETTINGS = yaml.safe_load(COMPOSE["x-flink"]["environment"]["FLINK_PROPERTIES"]) | {
     "jobmanager.rpc.address": "127.0.0.1",
     "jobmanager.bind-host": "127.0.0.1",
-    "jobmanager.memory.process.size": "1g",
     "rest.address": "127.0.0.1",
     "rest.bind-address": "127.0.0.1",
     "taskmanager.host": "127.0.0.1",
     "taskmanager.bind-host": "127.0.0.1",
     "taskmanager.memory.process.size": "2g",
     "taskmanager.numberOfTaskSlots": 1,
-    "state.backend.type": "rocksdb",
     # A dead TaskManager is noticed by two heartbeats that find nobody: 20 s by default.
     "heartbeat.interval": "1 s",
+    "metrics.fetcher.update-interval": "1 s",
 }
-
-
-def wait_for(condition, what, seconds=180):
-    """Return the first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"waited {seconds} s for {what}")
-        time.sleep(0.2)
-    return value
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 class Cluster:
     """A JobManager, TaskManagers with one slot each, and a worker pool. Logs go to `folder`."""
 
-    def __init__(self, home, jar, folder, worker_environment):
-        self.home, self.jar, self.folder = home, jar, folder
-        self.worker_environment = worker_environment
+    def __init__(self, folder, worker_environment):
+        self.home, self.jar = flink_and_job_server()
+        self.folder, self.worker_environment = folder, worker_environment
         self.rest_port, self.pool_port = free_port(), free_port()
         self.processes = []
         self.task_managers = []
@@ -71,16 +59,21 @@ class Cluster:
         """What makes a scan use this cluster's worker pool, rather than start workers itself."""
         return ["--environment_type=EXTERNAL", f"--environment_config=127.0.0.1:{self.pool_port}"]
 
-    def start(self, task_managers):
-        self._write_settings()
-        self._start_flink("jobmanager")
-        pool = [sys.executable, "-m", "pipelines.worker_pool", f"--port={self.pool_port}"]
-        self._start("pool", pool, self.worker_environment)
-        self.add_task_managers(task_managers)
+    @contextmanager
+    def running(self, task_managers):
+        try:
+            self._write_settings()
+            self._start_flink("jobmanager")
+            pool = [sys.executable, "-m", "pipelines.worker_pool", f"--port={self.pool_port}"]
+            self.pool = self._start("pool", pool, self.worker_environment)
+            self.add_task_managers(task_managers)
+            yield self
+        finally:
+            self._stop()
 
     def add_task_managers(self, count):
         self.task_managers += [self._start_flink("taskmanager") for _ in range(count)]
-        wait_for(self._is_complete, f"Flink to start (see the logs in {self.folder})")
+        wait_for(self._is_complete, seconds=300)
 
     def kill_task_manager(self):
         victim = self.task_managers.pop()
@@ -88,7 +81,18 @@ class Cluster:
         victim.wait()
         self.processes.remove(victim)
 
-    def stop(self):
+    def get(self, path):
+        """Ask Flink's REST API."""
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"http://127.0.0.1:{self.rest_port}/{path}", timeout=60) as answer:
+            return json.load(answer)
+
+    def last_job(self):
+        """The details of the job that was submitted last."""
+        newest = max(self.get("jobs/overview")["jobs"], key=lambda job: job["start-time"])
+        return self.get(f"jobs/{newest['jid']}")
+
+    def _stop(self):
         for process in self.processes:
             process.terminate()
         for process in self.processes:
@@ -98,21 +102,10 @@ class Cluster:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
-    def get(self, path):
-        """Ask Flink's REST API."""
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"http://127.0.0.1:{self.rest_port}/{path}", timeout=60) as answer:
-            return json.load(answer)
-
-    def job(self, name):
-        """The details of the job called `name`, or None before it exists."""
-        for job in self.get("jobs/overview")["jobs"]:
-            if job["name"] == name:
-                return self.get(f"jobs/{job['jid']}")
-
     def _is_complete(self):
         if any(process.poll() is not None for process in self.processes):
             raise RuntimeError(f"a part of the cluster has died: see the logs in {self.folder}")
+        time.sleep(0.2)
         with suppress(OSError):
             return self.get("overview")["taskmanagers"] == len(self.task_managers)
 

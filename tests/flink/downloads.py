@@ -15,6 +15,7 @@ from xml.etree import ElementTree
 ROOT = Path(__file__).parents[2]
 POM = ROOT / "deploy/flink/pom.xml"
 CACHE = ROOT / ".cache/flink"
+OPERATOR_VERSION = "1.10.0"
 
 
 class Unavailable(Exception):
@@ -26,18 +27,36 @@ def version(name):
     return ElementTree.parse(POM).findtext(f"{{*}}properties/{{*}}{name}")
 
 
-def flink_and_job_server():
-    """Return Flink's home folder and the job server's jar."""
+def check_tools():
     if missing := [tool for tool in ("java", "mvn") if not shutil.which(tool)]:
         raise Unavailable(
             f"Flink needs Java 17 and Maven, but PATH has no {' and no '.join(missing)}. "
             "On Debian or Ubuntu: apt-get install openjdk-17-jdk-headless maven"
         )
+
+
+def flink_and_job_server():
+    """Return Flink's home folder and the job server's jar."""
+    check_tools()
     recipe = hashlib.sha256(POM.read_bytes()).hexdigest()[:12]
     with ThreadPoolExecutor() as threads:
         home = threads.submit(_cached, f"flink-{version('flink.version')}", _unpack_flink)
         jar = threads.submit(_cached, f"job-server-{recipe}.jar", _build_job_server)
         return home.result(), jar.result()
+
+
+def operator_definition():
+    """The text of the Kubernetes operator's definition of a FlinkDeployment."""
+    check_tools()
+    name = f"flink-kubernetes-operator-api-{OPERATOR_VERSION}.jar"
+
+    def copy(scratch):
+        artifact = f"-Dartifact=org.apache.flink:flink-kubernetes-operator-api:{OPERATOR_VERSION}"
+        _maven("dependency:copy", artifact, f"-DoutputDirectory={scratch}")
+        return scratch / name
+
+    with zipfile.ZipFile(_cached(name, copy)) as jar:
+        return jar.read("META-INF/fabric8/flinkdeployments.flink.apache.org-v1.yml").decode()
 
 
 def _cached(name, make):
@@ -77,9 +96,13 @@ def _unpack_flink(scratch):
 
 def _build_job_server(scratch):
     shutil.copy(POM, scratch)
-    quick_start = f"{os.environ.get('MAVEN_OPTS', '')} -XX:TieredStopAtLevel=1"
-    _run("mvn", "--batch-mode", "--quiet", "--file", scratch, "package", MAVEN_OPTS=quick_start)
+    _maven("--file", scratch, "package")
     return scratch / "target/job-server.jar"
+
+
+def _maven(*arguments):
+    quick_start = f"{os.environ.get('MAVEN_OPTS', '')} -XX:TieredStopAtLevel=1"
+    _run("mvn", "--batch-mode", "--quiet", *arguments, MAVEN_OPTS=quick_start)
 
 
 def _run(*command, **environment):

@@ -1,0 +1,23 @@
+"""The Flex Template's entry point: `cmfd scan`, called as Dataflow's launcher calls it.
+
+The launcher passes each parameter of metadata.json as --name=value, among Beam's own options.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from pipelines import cli
+
+
+def scan_arguments(argv: Sequence[str]) -> list[str]:
+    parser = argparse.ArgumentParser(allow_abbrev=False)
+    parser.add_argument("--input")
+    parser.add_argument("--rescan", choices=["true", "false"])
+    ours, rest = parser.parse_known_args(argv)
+    rescan = ["--rescan"] if ours.rescan == "true" else []
+    return ["scan", *filter(None, [ours.input]), *rescan, *rest, "--runner=dataflow"]
+
+
+if __name__ == "__main__":
+    sys.exit(cli.main(scan_arguments(sys.argv[1:])))

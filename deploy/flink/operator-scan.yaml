@@ -1,0 +1,31 @@
+# One scan on the cluster of operator-cluster.yaml. Deleting the Job cancels the scan.
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: cmfd-scan
+spec:
+  backoffLimit: 2 # each try resumes
+  template:
+    spec:
+      restartPolicy: Never
+      automountServiceAccountToken: false
+      containers:
+        - name: scan
+          image: REGISTRY/cmfd:0.1.0
+          args:
+            - scan
+            - s3://ARCHIVE/photos
+            - --output=s3://RESULTS/photos
+            - --runner=flink
+            - --workers=16
+            - --flink_master=cmfd-flink-rest:8081
+            - --flink_job_server_jar=/opt/cmfd/job-server.jar
+          envFrom:
+            - secretRef: { name: cmfd-store, optional: true }
+          resources:
+            requests: { cpu: 500m, memory: 1536Mi }
+            limits: { memory: 1536Mi }
+          securityContext:
+            runAsNonRoot: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }

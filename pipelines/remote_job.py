@@ -1,0 +1,48 @@
+"""What a job on any cluster promises: it ends well or names the cause, and never outlives us."""
+
+import sys
+from abc import ABC, abstractmethod
+
+from apache_beam.runners.runner import PipelineResult, PipelineState
+
+from transforms.errors import UserError
+
+
+class RemoteJob(PipelineResult, ABC):
+    """A job that `service` runs, and shows on the web page `page`."""
+
+    def __init__(self, service: str, page: str) -> None:
+        super().__init__(PipelineState.RUNNING)
+        self.service, self.page = service, page
+
+    def wait_until_finish(self, duration: None = None) -> str:
+        """Wait for the end, and raise UserError unless it is a good one. Ctrl-C cancels the job."""
+        try:
+            self._state, cause = self._follow()
+        except BaseException:
+            self.cancel()
+            raise
+        if self._state == PipelineState.CANCELLED:
+            raise UserError(f"the {self.service} job was cancelled")
+        if self._state != PipelineState.DONE:
+            raise UserError(f"the {self.service} job failed: {cause}")
+        return self._state
+
+    def cancel(self) -> None:
+        try:
+            self._cancel()
+        except UserError:
+            say(f"could not cancel the job, so it may still be running: {self.page}")
+
+    @abstractmethod
+    def _follow(self) -> tuple[str, str]:
+        """Wait for the end. Returns the final `PipelineState`, and the cause if it is a failure."""
+
+    @abstractmethod
+    def _cancel(self) -> None:
+        """Ask the service to stop the job. Raises UserError if it cannot be asked."""
+
+
+def say(message: str) -> None:
+    """Tell the user something about the job, beside its progress."""
+    print(f"cmfd: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,164 @@
+"""The real command, on a real cluster, from an S3 server to an S3 server."""
+
+import io
+import os
+import re
+import signal
+from collections import Counter
+from types import SimpleNamespace
+
+import psutil
+import pyarrow.parquet as pq
+import pytest
+
+from tests import scanning
+from tests.scanning import findings, finish, forged, honest, wait_for
+
+ARCHIVE = {
+    **{f"in/{year}/forged {year}.png": forged(year) for year in range(2020, 2026)},
+    **{f"in/honest/{seed}.png": honest(seed, width=64) for seed in range(9)},
+    "in/été #1+[x].png": forged(1),
+    "in/broken.png": forged(2)[:999],
+    "in/crashes.png": honest(3) + b"FAULT:words:segfault",
+    "in/notes.txt": b"not an image",
+}
+
+
+@pytest.fixture(scope="module")
+def start(s3_server):
+    """Start `cmfd scan` from BUCKET/in to BUCKET/`output`."""
+    scans = []
+
+    def start(bucket, *options, output="out", **variables):
+        environment = os.environ | s3_server.environment | variables
+        places = [f"{bucket}/in", "--output", f"{bucket}/{output}"]
+        scans.append(scanning.start_scan(*places, *options, env=environment))
+        return scans[-1]
+
+    yield start
+    for scan in scans:
+        scan.kill()
+
+
+@pytest.fixture(scope="module")
+def read(s3_server):
+    """The rows of the Parquet files in a folder."""
+
+    def read(folder):
+        files = [file for file in s3_server.fs.find(f"{folder}/") if file.endswith(".parquet")]
+        tables = (pq.read_table(io.BytesIO(s3_server.fs.cat_file(file))) for file in files)
+        return [row for table in tables for row in table.to_pylist()]
+
+    return read
+
+
+@pytest.fixture(scope="module")
+def first_scan(cluster, s3_server, start, read):
+    bucket = s3_server.new_bucket()
+    s3_server.put(bucket, ARCHIVE)
+    outcome = finish(start(bucket, *cluster.beam_args, *cluster.pool_args))
+    assert outcome.status == 0, outcome.err
+    job = cluster.last_job()
+    rows = read(f"{bucket}/out/results")
+    return SimpleNamespace(bucket=bucket, outcome=outcome, job=job, rows=rows)
+
+
+def by_uri(rows):
+    return sorted(rows, key=lambda row: row["uri"])
+
+
+def test_verdicts_and_masks_are_the_local_runners(first_scan, cluster, start, read):
+    faults = cluster.worker_environment["PYTHONPATH"]
+    local = finish(start(first_scan.bucket, output="local", PYTHONPATH=faults))
+    assert local.status == 0, local.err
+
+    rows = by_uri(first_scan.rows)
+    assert findings(rows) == findings(by_uri(read(f"{first_scan.bucket}/local/results")))
+    assert Counter((row["status"], row["forged"], bool(row["mask"])) for row in rows) == {
+        ("ok", True, True): 7,
+        ("ok", False, False): 9,
+        ("truncated", None, False): 1,
+        ("crashed", None, False): 1,
+    }
+
+
+def test_both_task_managers_scan_and_pixels_are_not_shuffled(first_scan, cluster):
+    job = first_scan.job
+    (step,) = [vertex for vertex in job["vertices"] if "DetectKeypoints" in vertex["name"]]
+    parts = cluster.get(f"jobs/{job['jid']}/vertices/{step['id']}")["subtasks"]
+
+    assert all(name in step["name"] for name in ("ReadImages", "LocalizeForgeries", "WriteResults"))
+    assert len({part["taskmanager-id"] for part in parts}) == 2
+    assert all(part["metrics"]["read-records"] >= 4 for part in parts)
+    assert sum(vertex["metrics"]["write-bytes"] for vertex in job["vertices"]) < len(forged(1))
+
+
+def test_a_finished_scan_leaves_no_worker_and_no_jar(first_scan, cluster):
+    wait_for(lambda: not psutil.Process(cluster.pool.pid).children())
+    assert cluster.get("jars")["files"] == []
+
+
+def test_a_second_run_scans_only_what_is_new(first_scan, cluster, s3_server, start, read):
+    bucket = first_scan.bucket
+    s3_server.put(bucket, {"in/new.png": forged(7), "in/honest/0.png": honest(99, width=64)})
+    s3_server.proxy.requests.clear()
+
+    # No pool is named: on a cluster on this machine, the scan starts the workers itself.
+    scan = start(bucket, *cluster.beam_args, "--fail-on-forgery")
+    wait_for(lambda: scan.poll() is not None or psutil.Process(scan.pid).children())
+    listening = psutil.Process(scan.pid).net_connections()
+    outcome = finish(scan)
+
+    assert outcome.status == 3, outcome.err
+    assert {c.laddr.ip.removeprefix("::ffff:") for c in listening} == {"127.0.0.1"}
+    images = f"GET /{bucket.removeprefix('s3://')}/in/"
+    fetched = [line.removeprefix(images) for line in s3_server.proxy.requests if images in line]
+    assert sorted(name for name in fetched if name.endswith(".png")) == ["honest/0.png", "new.png"]
+    first, second = sorted(read(f"{bucket}/out/runs"), key=lambda run: run["started_at"])
+    counts = ("runner", "scanned", "flagged", "failed", "unchanged", "skipped")
+    assert [first[name] for name in counts] == ["flink", 18, 7, 2, 0, 1]
+    assert [second[name] for name in counts] == ["flink", 2, 1, 0, 17, 1]
+    new = [row for row in read(f"{bucket}/out/results") if row["run_id"] == second["run_id"]]
+    assert second["keypoints"] == sum(row["keypoints"] for row in new) > 0
+
+
+def test_a_killed_task_manager_costs_no_image_and_repeats_none(cluster, s3_server, start, read):
+    bucket = s3_server.new_bucket()
+    images = {f"in/{seed:02}.png": honest(seed) + b"FAULT:words:slow" for seed in range(60)}
+    s3_server.put(bucket, images)
+
+    scan = start(bucket, *cluster.beam_args, *cluster.pool_args)
+    commit = re.compile(rf"PUT /{bucket.removeprefix('s3://')}/out/pending/.*\.parquet")
+    requests = s3_server.proxy.requests
+    wait_for(lambda: any(map(commit.match, requests)) or scan.poll() is not None, seconds=300)
+    cluster.kill_task_manager()
+    committed = wait_for(lambda: read(f"{bucket}/out/pending"), seconds=10)
+    cluster.add_task_managers(1)  # as Kubernetes would
+    outcome = finish(scan)
+
+    assert outcome.status == 0, outcome.err
+    assert 0 < len(committed) < len(images)
+    assert "Flink restarts the job after a failure" in outcome.err
+    rows = by_uri(read(f"{bucket}/out/results"))
+    assert [(row["uri"], row["status"]) for row in rows] == [
+        (f"{bucket}/{k}", "ok") for k in images
+    ]
+    assert all(row in rows for row in committed)  # with their times: they were not scanned again
+    assert [run["scanned"] for run in read(f"{bucket}/out/runs")] == [len(images)]
+    assert s3_server.fs.find(f"{bucket}/out/pending") == []
+    wait_for(lambda: not psutil.Process(cluster.pool.pid).children())
+
+
+def test_a_workers_error_is_told_in_one_line_and_ctrl_c_cancels(cluster, s3_server, start):
+    bucket = s3_server.new_bucket()
+    s3_server.put(bucket, {"in/a.png": honest()})
+    s3_server.proxy.fail(rf"PUT /{bucket.removeprefix('s3://')}/out/pending/.*\.parquet", 403)
+
+    scan = start(bucket, *cluster.beam_args, *cluster.pool_args)
+    told = next(line for line in scan.stderr if "failure" in line or "error" in line)
+    scan.send_signal(signal.SIGINT)
+    outcome = finish(scan)
+
+    assert told.startswith(f"cmfd: Flink restarts the job after a failure: cannot write {bucket}/")
+    assert outcome.status == 130
+    wait_for(lambda: cluster.last_job()["state"] == "CANCELED", seconds=60)
