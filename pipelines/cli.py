@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name must not end a finished scan
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         if argv is None and getattr(args, "runner", None) == "direct":  # the process is ours alone

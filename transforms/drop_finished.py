@@ -6,53 +6,55 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 import pyarrow as pa
+from apache_beam.transforms.window import GlobalWindows
 
 import cmfd
 from cmfd import Settings
-from transforms import inputs, progress, results, schema, tally, uris
-from transforms.inputs import Listed
+from transforms import inputs, progress, results, schema, tally
 from transforms.limits import Limits
+from transforms.list_inputs import unpack
 from transforms.listing import ABSENT, File
 from transforms.ordering import SumTallies
 from transforms.store_errors import DENIED, MISSING, STORE_ERROR
 from transforms.tally import Tally
 
+_COLUMNS = ("uri", "status", "forged", "file_version", "settings_id", "limits", "cmfd_version")
+
 
 class Earlier(NamedTuple):
-    """What the join needs of a stored row. One that no finished run has reported has a `tally`."""
+    """What the join needs of a stored row. It is shuffled as a plain tuple, which is far smaller.
+
+    Attributes:
+        stands_for: The version of the file that needs no new scan, if there is one.
+        tally: What the row adds to this run's, if no finished run has reported it.
+    """
 
     scanned_at: int
-    file_version: str | None
-    settings_id: str
-    status: str
+    stands_for: str | None
     forged: bool | None
-    limits: str
-    cmfd_version: str
-    tally: Tally | None = None
+    tally: Tally | None
 
 
 @dataclass(frozen=True)
 class Policy:
-    """Decides whether an image's latest row still stands."""
+    """Decides whether a stored row still stands, as long as its file has not changed."""
 
     settings_id: str
     limits: str
-    rescan: bool = False
+    rescan: bool
 
-    def stands(self, row: Earlier, file: File) -> bool:
-        if file.version is None or row.file_version != file.version:
+    def stands(self, row: dict[str, Any], reported: bool) -> bool:
+        if row["settings_id"] != self.settings_id:
             return False
-        if row.settings_id != self.settings_id:
+        if self.rescan and reported:  # an interrupted rescan resumes, like any other scan
             return False
-        if self.rescan and row.tally is None:  # an interrupted rescan resumes, like any scan
-            return False
-        if row.status == schema.OK:
+        if row["status"] == schema.OK:
             return True
-        if row.status == MISSING:
-            return file.version == ABSENT
-        if row.status in (DENIED, STORE_ERROR):
+        if row["status"] == MISSING:
+            return row["file_version"] == ABSENT
+        if row["status"] in (DENIED, STORE_ERROR):
             return False
-        return row.limits == self.limits and row.cmfd_version == cmfd.__version__
+        return row["limits"] == self.limits and row["cmfd_version"] == cmfd.__version__
 
 
 @dataclass(eq=False, repr=False)
@@ -74,55 +76,47 @@ class DropFinished(beam.PTransform):
         listed, stored = inputs
         policy = Policy(self.settings.identity, str(self.limits), self.rescan)
         decided = (
-            (listed | beam.Map(_by_uri), stored | beam.FlatMap(_earlier_rows, self.run_id))
+            (listed, stored | beam.FlatMap(_earlier_rows, policy, self.run_id))
             | beam.CoGroupByKey()
-            | beam.ParDo(_Decide(policy, self.run_id)).with_outputs("tallies", main="files")
+            | beam.ParDo(_Decide(self.run_id)).with_outputs("tallies", main="files")
         )
         total = (decided.tallies,) | SumTallies() | beam.Map(_announce, self.output, self.run_id)
         return decided.files, total
 
 
-def _by_uri(listed: Listed) -> tuple[str, Any]:
-    return uris.public(listed.file.uri), listed
-
-
-def _earlier_rows(file: File, run_id: str) -> Iterator[tuple[str, Any]]:
+def _earlier_rows(file: File, policy: Policy, run_id: str) -> Iterator[tuple[str, Any]]:
     if not results.is_parquet(file):
         return
     # A run meets its own rows when the runner starts the graph again after a failure.
-    is_own = uris.name(file.uri).startswith(run_id)
-    unreported = is_own or results.is_pending(file)
-    columns = list(Earlier._fields[:-1])
-    extra = [*tally.COLUMNS, "run_id"] if unreported else ["uri"]
-    table = results.read_file(file, list({*columns, *extra}))
+    own_file, pending = run_id in file.uri, results.is_pending(file)
+    columns = {*_COLUMNS, *tally.COLUMNS, "run_id"} if own_file or pending else _COLUMNS
+    table = results.read_file(file, ["scanned_at", *columns])
     for batch in table.to_batches(4096) if table else ():
-        values = [batch[name].to_pylist() for name in columns[1:]]
-        values.insert(0, batch["scanned_at"].view(pa.int64()).to_pylist())
-        if unreported:
-            values.append([_tally_of(row, file, run_id) for row in batch.select(extra).to_pylist()])
-        yield from zip(batch["uri"].to_pylist(), map(Earlier, *values), strict=True)
-
-
-def _tally_of(row: dict[str, Any], file: File, run_id: str) -> Tally | None:
-    if row["run_id"] == run_id:
-        return Tally.of([row])
-    return Tally.of([row], "resumed") if results.is_pending(file) else None
+        times = batch["scanned_at"].view(pa.int64()).to_pylist()
+        for time, row in zip(times, batch.drop_columns("scanned_at").to_pylist(), strict=True):
+            unreported = None
+            if own_file and row["run_id"] == run_id:
+                unreported = Tally.of([row], "scanned")
+            elif pending:
+                unreported = Tally.of([row], "resumed")
+            version = row["file_version"] if policy.stands(row, reported=not unreported) else None
+            yield row["uri"], tuple(Earlier(time, version, row["forged"], unreported))
 
 
 class _Decide(beam.DoFn):
-    def __init__(self, policy: Policy, run_id: str) -> None:
-        self._policy, self._run_id = policy, run_id
+    def __init__(self, run_id: str) -> None:
+        self._run_id = run_id
 
     def start_bundle(self) -> None:
         self._tally = Tally()
 
     def process(self, joined: tuple[str, tuple[Iterable[Any], Iterable[Any]]]) -> Iterator[Any]:
-        _, (listings, rows) = joined
-        listed = max(listings, key=lambda listed: listed.named, default=None)
+        uri, (listings, rows) = joined
+        listed = max((unpack(uri, one) for one in listings), key=lambda x: x.named, default=None)
         if listed is None:
             return
-        latest = max(rows, key=lambda row: (row.scanned_at, row.tally is not None), default=None)
-        if latest and self._policy.stands(latest, listed.file):
+        latest = max(map(Earlier._make, rows), key=_recency, default=None)
+        if latest and latest.stands_for and latest.stands_for == listed.file.version:
             if latest.tally:
                 self._tally.add(latest.tally)
             else:
@@ -135,8 +129,12 @@ class _Decide(beam.DoFn):
             self._tally.sums["skipped"] += 1
 
     def finish_bundle(self) -> Iterator[Any]:
-        total = beam.transforms.window.GlobalWindows.windowed_value(self._tally)
-        yield beam.pvalue.TaggedOutput("tallies", total)
+        yield beam.pvalue.TaggedOutput("tallies", GlobalWindows.windowed_value(self._tally))
+
+
+def _recency(row: Earlier) -> tuple[int, bool]:
+    """A row that is both folded and pending counts as pending: its run has not finished."""
+    return row.scanned_at, row.tally is not None
 
 
 def _announce(total: Tally, output: str, run_id: str) -> Tally:

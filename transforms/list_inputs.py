@@ -6,8 +6,9 @@ from typing import Any
 
 import apache_beam as beam
 
-from transforms import inputs
+from transforms import inputs, uris
 from transforms.inputs import Branch, Listed
+from transforms.listing import File
 from transforms.ordering import Deal
 
 FAN_OUT_ROUNDS = 3  # in the last, each branch is listed to its end by the worker that has it
@@ -15,7 +16,7 @@ FAN_OUT_ROUNDS = 3  # in the last, each branch is listed to its end by the worke
 
 @dataclass(eq=False, repr=False)
 class ListInputs(beam.PTransform):
-    """Give a `Listed` for each file of `locations` and `manifests`, outside the folder `output`."""
+    """Give each file of `locations` and `manifests` outside the folder `output`, `pack`ed."""
 
     locations: Sequence[str]
     manifests: Sequence[str]
@@ -33,7 +34,19 @@ class ListInputs(beam.PTransform):
             )
             found.append(listed.files)
             work = listed.branches
-        return found | beam.Flatten()
+        return found | beam.Flatten().with_output_types(tuple[str, Any])
+
+
+def pack(listed: Listed) -> tuple[str, Any]:
+    """A file keyed by its public URI, in plain tuples: Beam would pickle each one's class."""
+    (uri, size, version), named = listed
+    key = uris.public(uri)
+    return key, (None if uri == key else uri, size, version, named)
+
+
+def unpack(key: str, value: tuple) -> Listed:
+    uri, size, version, named = value
+    return Listed(File(uri or key, size, version), named)
 
 
 def _names(_: bytes, locations: Sequence[str], manifests: Sequence[str]) -> Iterator[Any]:
@@ -52,4 +65,7 @@ def _list(work: Any, output: str, to_the_end: bool) -> Iterator[Any]:
     if isinstance(work, Branch):
         entries = inputs.walk(work, output) if to_the_end else inputs.descend(work, output)
     for entry in entries:
-        yield beam.pvalue.TaggedOutput("branches", entry) if isinstance(entry, Branch) else entry
+        if isinstance(entry, Branch):
+            yield beam.pvalue.TaggedOutput("branches", entry)
+        else:
+            yield pack(entry)

@@ -86,12 +86,10 @@ class Sandbox:
         self._end()
         self._socket, theirs = socket.socketpair()
         self._stream = self._socket.makefile("rwb")
-        # -P and this process's path: a `transforms` in the current folder must not shadow ours.
-        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "transforms.sandbox_main", str(theirs.fileno())],
-                env={**_ALLOCATOR, **os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+                env=environment(),
                 stdin=subprocess.PIPE,  # never written: it closes when we die, however we do
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,  # decoders chatter about damaged files
@@ -187,6 +185,16 @@ class Pool:
     def _wake_next(self) -> None:
         if self._waiting and (self._free or self._closed):
             self._waiting[0].notify()
+
+
+def environment() -> dict[str, str]:
+    """A sandbox's environment variables.
+
+    It gets this process's module path and, through -P, not the current folder, where a user's own
+    `transforms` would shadow ours.
+    """
+    path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    return {**_ALLOCATOR, **os.environ, **_ONE_THREAD, "PYTHONPATH": path}
 
 
 def usable_cores() -> int:

@@ -1,0 +1,70 @@
+"""The promises of docs/results.md and docs/beam-api.md."""
+
+import re
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import transforms
+from tests.scanning import forged, honest, write
+from transforms import schema
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+# Format version 1. Columns may be added here, and never changed or removed.
+VERSION_1 = {
+    "string": "uri status error sha256 format file_version run_id preset settings_id limits "
+    "cmfd_version",
+    "bool": "forged",
+    "double": "score threshold read_seconds keypoints_seconds words_seconds phrases_seconds "
+    "localize_seconds",
+    "int32": "width height frames frame",
+    "int64": "file_size keypoints word_matches phrase_matches",
+    "binary": "mask",
+    "timestamp[us, tz=UTC]": "scanned_at",
+    "list<item: struct<source_box: struct<x: int32, y: int32, width: int32, height: int32>, "
+    "copy_box: struct<x: int32, y: int32, width: int32, height: int32>, "
+    "transform: list<item: list<item: double>>, rotation: double, scale: double, mirrored: bool, "
+    "area: int64, matches: int32, score: double>>": "regions",
+}
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+def test_the_format_is_still_version_1():
+    promised = {name: kind for kind, names in VERSION_1.items() for name in names.split()}
+    assert {field.name: str(field.type) for field in schema.RESULTS} == promised
+
+
+@pytest.mark.parametrize(
+    ("page", "heading", "names"),
+    [
+        ("results.md", "Columns of `results`", schema.RESULTS.names),
+        ("results.md", "Columns of `runs`", schema.RUNS.names),
+        ("beam-api.md", "Reference", transforms.__all__),
+    ],
+)
+def test_every_name_is_documented(page, heading, names):
+    section = (DOCS / page).read_text().split(f"## {heading}\n")[1].split("\n#")[0]
+    assert set(names) <= set(re.findall(r"`(?:transforms\.)?(\w+)", section))
+
+
+def test_the_examples_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(write(tmp_path, {"photos/a.png": forged(), "photos/b.png": honest()}))
+    flagged = str(tmp_path / "photos" / "a.png")
+
+    [pipeline] = examples("beam-api.md", "python")
+    exec(pipeline, {})
+    assert capsys.readouterr().out == f"{flagged}\n"
+
+    (tmp_path / "my-results").rename("out")
+    with_pandas, with_cmfd = examples("results.md", "python")
+    exec(with_pandas, names := {})
+    assert names["flagged"].uri.tolist() == [flagged]
+    exec(with_cmfd, {})
+    assert f"{flagged} (" in capsys.readouterr().out
+    [query] = examples("results.md", "sql")
+    assert [(uri, copies) for uri, _, copies in duckdb.sql(query).fetchall()] == [(flagged, 1)]
