@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import io
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -23,6 +24,7 @@ FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, and return the exit status."""
+    logging.basicConfig(handlers=[logging.NullHandler()])  # libraries' logs may hold signed URLs
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name must not end a finished scan
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,7 +1,6 @@
 """Take a scan from its description to its run's row, on any runner."""
 
 import importlib
-import logging
 import signal
 import threading
 import time
@@ -41,7 +40,6 @@ def launch(
     Returns:
         The run's row, or None if the job was only translated or handed over.
     """
-    logging.getLogger().addHandler(logging.NullHandler())  # libraries' logs may hold signed URLs
     runner = importlib.import_module(RUNNERS[scan.runner])
     started = False
     try:

@@ -2,7 +2,6 @@
 
 import gc
 import importlib
-import logging
 import os
 import sys
 from importlib.abc import MetaPathFinder
@@ -19,7 +18,6 @@ class _Hide(MetaPathFinder):
 
 def import_beam() -> None:
     """Import Beam as if its optional dependencies were absent. Others can import them later."""
-    logging.getLogger().addHandler(logging.NullHandler())  # Beam would remark on their absence
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin as it loads
     sys.meta_path.insert(0, hide := _Hide())
     gc.disable()  # imports make many objects and no garbage

@@ -26,7 +26,7 @@ PACKAGES = ("cmfd", "transforms", "pipelines")
 def run(*command, cwd=None):
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return done.stdout + done.stderr
 
 
 @pytest.fixture
@@ -67,7 +67,9 @@ def test_a_two_worker_scan_works_when_installed(route, source, tmp_path):
     project = write(tmp_path / "project", {f"{name}/__init__.py": shadow for name in PACKAGES})
     write(project, {"in/a.png": forged(), "in/b.png": honest()})
     cmfd = environment / "bin/cmfd"
-    assert "1 flagged" in run(cmfd, "scan", "in", "--output", "out", "--workers", 2, cwd=project)
+    shown = run(cmfd, "scan", "in", "--output", "out", "--workers", 2, cwd=project)
+    assert "1 flagged" in shown
+    assert "warning" not in shown.lower()
     assert [row["forged"] for row in stored_rows(project / "out")] == [True, False]
     assert str(packages) in run(python, "-P", "-c", "import transforms; print(transforms)")
     run(cmfd, "report", "out", cwd=project)  # needs the files that are not Python

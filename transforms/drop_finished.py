@@ -14,7 +14,7 @@ from transforms import inputs, progress, results, schema, tally
 from transforms.limits import Limits
 from transforms.list_inputs import unpack
 from transforms.listing import ABSENT, File
-from transforms.ordering import SumTallies
+from transforms.ordering import PCollections, SumTallies
 from transforms.store_errors import DENIED, MISSING, STORE_ERROR
 from transforms.tally import Tally
 
@@ -70,9 +70,7 @@ class DropFinished(beam.PTransform):
     limits: Limits
     rescan: bool
 
-    def expand(
-        self, inputs: tuple[beam.PCollection, beam.PCollection]
-    ) -> tuple[beam.PCollection, beam.PCollection]:
+    def expand(self, inputs: PCollections) -> PCollections:
         listed, stored = inputs
         policy = Policy(self.settings.identity, str(self.limits), self.rescan)
         decided = (

@@ -4,12 +4,14 @@ import random
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
 from transforms.tally import Tally
+
+PCollections: TypeAlias = Any  # a tuple of them; Beam warns if `expand` is annotated so
 
 BUCKETS = 32
 MAX_BATCH = 16
@@ -38,7 +40,7 @@ class Deal(beam.PTransform):
 class SumTallies(beam.PTransform):
     """Add up the tallies of several collections. Gives exactly one, once they are all complete."""
 
-    def expand(self, collections: tuple[beam.PCollection, ...]) -> beam.PCollection:
+    def expand(self, collections: PCollections) -> beam.PCollection:
         zero = collections[0].pipeline | beam.Impulse() | "Zero" >> beam.Map(lambda _: Tally())
         return (
             (zero, *collections)
@@ -54,7 +56,7 @@ class SumTallies(beam.PTransform):
 class After(beam.PTransform):
     """Given (elements, signal), give the elements once the signal's collection is complete."""
 
-    def expand(self, inputs: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+    def expand(self, inputs: PCollections) -> beam.PCollection:
         elements, signal = inputs
         keyed = (elements | beam.Map(_keyed), signal | beam.FlatMap(_gates))
         return keyed | beam.Flatten() | beam.GroupByKey() | beam.FlatMap(_released)

@@ -17,7 +17,7 @@ from transforms import folding, listing, progress, results, schema, storage, uri
 from transforms.errors import UserError
 from transforms.folding import Fold
 from transforms.listing import File
-from transforms.ordering import After, Deal, SumTallies, bucket
+from transforms.ordering import After, Deal, PCollections, SumTallies, bucket
 from transforms.provenance import Run
 from transforms.stages import METRICS_NAMESPACE
 from transforms.tally import Tally
@@ -63,7 +63,7 @@ class FinishRun(beam.PTransform):
     output: str
     run: Run
 
-    def expand(self, inputs: tuple[beam.PCollection, ...]) -> beam.PCollection:
+    def expand(self, inputs: PCollections) -> beam.PCollection:
         rows, stored, *tallies = inputs
         commit = beam.ParDo(_Commit(self.output, self.run.id))
         committed = rows | "Commit" >> commit.with_outputs("tallies", main="files")
@@ -84,7 +84,7 @@ class _Fold(beam.PTransform):
     output: str
     run_id: str
 
-    def expand(self, inputs: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+    def expand(self, inputs: PCollections) -> beam.PCollection:
         planned = (
             inputs
             | beam.Flatten()

@@ -1,6 +1,8 @@
 """The public transforms, in pipelines such as users build."""
 
 import struct
+import subprocess
+import sys
 import threading
 
 import apache_beam as beam
@@ -73,6 +75,16 @@ def test_a_shuffle_or_a_branch_between_stages_changes_no_verdict(photos):
             rows = words | f"{label} phrases" >> MatchPhrases() | label >> LocalizeForgeries()
             verdicts = rows | f"{label} verdict" >> beam.Map(verdict)
             assert_that(verdicts, equal_to(VERDICTS), label=f"{label} check")
+
+
+def test_beam_has_no_complaint_about_our_type_hints():
+    code = "from transforms import *; import pipelines.scan"
+    assert (
+        "hint"
+        not in subprocess.run(
+            [sys.executable, "-c", code], stderr=subprocess.PIPE, text=True, check=True
+        ).stderr
+    )
 
 
 def test_mistakes_are_named(photos):
