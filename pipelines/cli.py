@@ -7,8 +7,8 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
+import cmfd
 from pipelines import lean_import
 from transforms.errors import UsageError, UserError
 
@@ -75,7 +75,7 @@ def _overview() -> argparse.ArgumentParser:
         description="Find copy-move forgeries: regions copied and pasted within one image.",
         epilog="Start with `cmfd demo`. `cmfd COMMAND --help` describes each command.",
     )
-    parser.add_argument("--version", action="version", version=f"cmfd {version('cmfd')}")
+    parser.add_argument("--version", action="version", version=f"cmfd {cmfd.__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)

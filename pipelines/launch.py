@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import apache_beam as beam
@@ -72,15 +73,19 @@ def launch(
 
 
 def _check_beam_args(beam_args: Sequence[str], options: PipelineOptions) -> dict[str, Any]:
-    """The values of Beam's options. Beam would pass over a mistyped name in silence."""
+    """The values of Beam's options. Beam would pass over a mistyped name or a stray word."""
     if not beam_args:
         return {}
     values = options.get_all_options()
-    for word in beam_args:
+    for word, following in pairwise([*beam_args, "--"]):
+        if not word.startswith("--"):
+            continue
         name = word.removeprefix("--").partition("=")[0]
-        spellings = {name, f"{name}s", name.removeprefix("no_")}
-        if word.startswith("--") and not spellings & values.keys():
+        known = {name, f"{name}s", name.removeprefix("no_")} & values.keys()
+        if not known:
             raise UsageError(f"unknown option --{name}; see --help")
+        if not following.startswith("--") and all(isinstance(values[key], bool) for key in known):
+            raise UsageError(f"--{name} takes no value; put {uris.public(following)} before it")
     return values
 
 

@@ -64,7 +64,9 @@ class _Pace:
 class _Bar:
     def __init__(self) -> None:
         self._pace = _Pace()
-        self._bar = tqdm(bar_format="Listing the input...", leave=False, dynamic_ncols=True)
+        self._bar = tqdm(
+            bar_format="Starting, and listing the input...", leave=False, dynamic_ncols=True
+        )
 
     def show(self, progress: Progress) -> None:
         pace = self._pace.describe(progress)
@@ -88,7 +90,7 @@ class _Lines:
         if elapsed < self._due:
             return
         self._due = elapsed + min(max(elapsed / 5, FIRST_LINE_SECONDS), LONGEST_LINE_SECONDS)
-        state = "listing the input"
+        state = "starting, and listing the input"
         if progress.planned:
             state = f"{progress.scanned:,} of {progress.planned:,} images, {pace}"
         print(f"[{tqdm.format_interval(elapsed)}] {state}", file=sys.stderr, flush=True)

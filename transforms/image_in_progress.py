@@ -97,7 +97,7 @@ class _Attempt:
                 with sandbox.borrow() as box:
                     self._run_in(box)
         except StoreError as error:
-            return self.failed(error.status, f"the file cannot be read: {error.cause}")
+            return self.failed(error.status, f"cannot be read: {error.cause}")
         except TimeoutError:
             cause = f"the time limit of {self._limits.timeout:g} s ran out while {self.activity}"
             return self.failed("timeout", f"{cause} (see --timeout)")

@@ -14,7 +14,7 @@ from transforms.listing import File, Folder
 from transforms.store_errors import MISSING, StoreError
 
 OUTPUT_FOLDERS = (results.RESULTS, results.RUNS, results.PENDING, "report", "scores")
-SNIFFED_BYTES = 512
+SNIFFED_BYTES = 64
 
 _WILDCARD = re.compile(r"[*?\[]")
 
@@ -93,12 +93,14 @@ def is_image(listed: Listed) -> bool:
     suffix = name[name.rfind(".") :] if "." in name else ""
     if listed.named or (suffix in IMAGE_SUFFIXES and not name.startswith("._")):
         return True  # "._x.jpg" is where macOS keeps the attributes of x.jpg
-    if suffix in _other_suffixes() | IMAGE_SUFFIXES or listed.file.size == 0:
+    worth_a_look = uris.is_local(listed.file.uri) or suffix not in _other_suffixes()
+    if not worth_a_look or listed.file.size == 0:  # a look at a remote file costs every night
         return False
     try:
         return looks_like_image(storage.read_bytes(listed.file.uri, first=SNIFFED_BYTES))
     except StoreError as error:
-        return error.status != MISSING  # it may be one, so let its row name the error
+        # If it may be an image, let its row name the error.
+        return error.status != MISSING and suffix not in _other_suffixes()
 
 
 @functools.cache

@@ -25,6 +25,7 @@ RESULTS, RUNS, PENDING = "results", "runs", "pending"
 SCHEMA_FILE = f"{RESULTS}/00000000_schema.parquet"  # has no rows, and sorts first
 COMPRESSION = "zstd"
 
+_LISTING_ATTEMPTS = 5
 _BATCH_ROWS = 4096
 _READ_WHOLE_BYTES = 4 << 20  # below this, one request is cheaper than a few ranges
 
@@ -158,14 +159,15 @@ def read_runs(output: str | os.PathLike[str]) -> pa.Table:
 
 def _stable_keys(output: str) -> tuple[list[File], list[pa.Table]]:
     """The files that hold rows, and the keys in each. Starts over if a fold moves some."""
-    while True:
+    for _ in range(_LISTING_ATTEMPTS):
         # Rows move from pending to results, so this order cannot miss one.
         files = [*parquet_files(uris.join(output, PENDING))]
         files += parquet_files(uris.join(output, RESULTS))
-        files = [file for file in files if file.size is not None]  # not a broken link
         keys = [read_file(file, ["uri", "scanned_at"]) for file in files]
         if all(table is not None for table in keys):
             return files, keys
+    gone = next(file for file, table in zip(files, keys, strict=True) if table is None)
+    raise StoreError("read", gone.uri, MISSING, "it is listed but does not exist")
 
 
 def _latest_per_uri(keys: pa.Table) -> np.ndarray:

@@ -176,6 +176,7 @@ def test_an_empty_folder_is_a_finished_scan(scan, tmp_path):
         ("a.png -o https://127.0.0.1/out", 1, "choose a folder or a bucket"),
         ("s4://bucket/x -o out", 1, "s4:// is not a store that fsspec knows"),
         ("--manifest /dev/null -o out", 1, "it is a pipe or a device, not a file"),
+        ("a.png --no_auth b.png -o out", 2, "--no_auth takes no value; put b.png before it"),
         ("-o out", 2, "nothing to scan"),
         ("a.png -o out --wrokers 2", 2, "unknown option --wrokers"),
     ],

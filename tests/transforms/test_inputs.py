@@ -77,7 +77,7 @@ def test_a_folder_that_may_not_be_listed_is_named(tmp_path, monkeypatch):
         ("a.JPG", b"anything", True),
         ("3f9a", honest(), True),
         ("a.jpg.1", honest(), True),
-        ("a.bin", honest(), True),
+        ("a.txt", honest(), True),
         ("3f9a", b"anything", False),
         (".DS_Store", b"", False),
         ("a.mp4", b"anything", False),
@@ -88,6 +88,14 @@ def test_what_counts_as_an_image(tmp_path, name, content, is_image):
     file = listing.describe(str(write(tmp_path, {name: content}) / name))
     assert inputs.is_image(inputs.Listed(file)) is is_image
     assert inputs.is_image(inputs.Listed(file, named=True))
+
+
+def test_in_a_bucket_only_doubtful_names_cost_a_request(store):
+    store.put(bucket := store.new_bucket(), {"3f9a": honest(), "a.txt": b"a", "b.jpg": b"b"})
+    listed = [inputs.Listed(file) for file in listing.files(bucket)]
+    store.proxy.requests.clear()
+    assert list(map(inputs.is_image, listed)) == [True, False, True]
+    assert all("3f9a" in line for line in store.proxy.requests)
 
 
 def test_a_long_flat_listing_fans_out_and_misses_nothing(store, monkeypatch):

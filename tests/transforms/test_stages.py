@@ -1,8 +1,6 @@
 """The public transforms, in pipelines such as users build."""
 
 import struct
-import subprocess
-import sys
 import threading
 
 import apache_beam as beam
@@ -49,7 +47,7 @@ VERDICTS = [
 ]
 
 
-def test_the_stages_give_rows_and_metrics(photos, tmp_path):
+def test_the_stages_give_rows_and_metrics(photos, tmp_path, caplog):
     pipeline = beam.Pipeline(FnApiRunner())
     images = pipeline | beam.Create(photos) | ReadImages() | DetectKeypoints("default")
     rows = images | MatchWords() | MatchPhrases() | LocalizeForgeries()
@@ -57,6 +55,7 @@ def test_the_stages_give_rows_and_metrics(photos, tmp_path):
     assert_that(run | beam.Map(lambda row: (row["scanned"], row["flagged"])), equal_to([(3, 1)]))
     metrics = pipeline.run().metrics().query()
 
+    assert "type hint" not in caplog.text
     stored = stored_rows(tmp_path / "out")
     assert list(map(verdict, stored)) == VERDICTS
     counters = {metric.key.metric.name: metric.result for metric in metrics["counters"]}
@@ -75,16 +74,6 @@ def test_a_shuffle_or_a_branch_between_stages_changes_no_verdict(photos):
             rows = words | f"{label} phrases" >> MatchPhrases() | label >> LocalizeForgeries()
             verdicts = rows | f"{label} verdict" >> beam.Map(verdict)
             assert_that(verdicts, equal_to(VERDICTS), label=f"{label} check")
-
-
-def test_beam_has_no_complaint_about_our_type_hints():
-    code = "from transforms import *; import pipelines.scan"
-    assert (
-        "hint"
-        not in subprocess.run(
-            [sys.executable, "-c", code], stderr=subprocess.PIPE, text=True, check=True
-        ).stderr
-    )
 
 
 def test_mistakes_are_named(photos):
@@ -138,4 +127,4 @@ def test_a_file_that_changed_since_the_listing(tmp_path):
     images = [image_in_progress.start(file, Limits(max_bytes=1000)) for file in files]
     rows = [image_in_progress.advance(image, "read").row for image in images]
     assert [row["status"] for row in rows] == ["too_large", "missing"]
-    assert rows[1]["error"] == "the file cannot be read: it does not exist"
+    assert rows[1]["error"] == "cannot be read: it does not exist"
