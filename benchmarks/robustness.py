@@ -74,7 +74,13 @@ def summary(by_preset: dict[str, Curves]) -> str:
 
 def plot(by_preset: dict[str, Curves], path: Path) -> None:
     figure, grid = plt.subplots(
-        3, 4, figsize=(13, 7), sharex="col", sharey=True, layout="constrained"
+        3,
+        4,
+        figsize=(13, 7),
+        width_ratios=[12, 8, 6, 9],
+        sharex="col",
+        sharey=True,
+        layout="constrained",
     )
     for metric, (name, row) in enumerate(zip(PixelScores._fields, grid, strict=True)):
         row[0].set(ylabel=f"{name.capitalize()}, %", ylim=(-3, 103))
