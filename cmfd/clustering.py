@@ -1,7 +1,7 @@
 """The paper's post-processing, steps 1 to 3: filter, cluster by offset, filter, fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from cmfd.geometry import invert
 from cmfd.matching import Matches
 from cmfd.moments import compare
 from cmfd.settings import Settings
@@ -36,6 +37,12 @@ class Cluster:
 
     def __len__(self) -> int:
         return len(self.xy)
+
+    def reversed(self) -> "Cluster":
+        return Cluster(invert(self.transform), self.xy[:, ::-1], self.sigma[:, ::-1], self.distance)
+
+    def refitted(self, transform: np.ndarray) -> "Cluster":
+        return replace(self, transform=transform)
 
 
 def cluster_by_offset(matches: Matches, settings: Settings) -> list[Cluster]:

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfd import localization, matching, moments, phrases
+from cmfd import matching, moments, phrases
+from cmfd.blocks import cluster_identical_blocks
 from cmfd.clustering import Cluster, cluster_by_offset
+from cmfd.geometry import Box, chain, pull, rescale
 from cmfd.keypoints import Keypoints, find_keypoints
+from cmfd.linking import cluster_by_transform
+from cmfd.localization import explains, localize, roi_heat, score_by_matches
 from cmfd.matching import Matches
+from cmfd.model import Model, shipped_model
 from cmfd.regions import Copy, Detection, assemble
 from cmfd.saliency import heat_map
 from cmfd.scene import prepare
 from cmfd.settings import Settings, resolve
+from cmfd.verification import verify
 
 
 def detect(image: np.ndarray, settings: Settings | str = "default") -> Detection:
@@ -42,20 +48,28 @@ def match_phrases(words: Matches, settings: Settings) -> Matches:
 
 
 def localize_forgeries(matches: Matches, settings: Settings) -> Detection:
-    copies, _ = find_copies(matches, find_clusters(matches, settings), settings)
+    copies = find_copies(matches, find_clusters(matches, settings), settings)
     return assemble(matches.scene, copies, settings.threshold)
 
 
 def find_clusters(matches: Matches, settings: Settings) -> list[Cluster]:
-    return cluster_by_offset(matches, settings)
+    cluster = cluster_by_offset if settings.clustering == "offsets" else cluster_by_transform
+    blocks = cluster_identical_blocks(matches.scene) if settings.identical_blocks else []
+    return cluster(matches, settings) + blocks
 
 
 def find_copies(
-    matches: Matches, clusters: list[Cluster], settings: Settings
-) -> tuple[list[Copy], np.ndarray]:
-    if not clusters:
-        return [], np.zeros((1, 1), np.float32)
-    return localization.localize(matches.scene, matches.zoom, clusters, settings)
+    matches: Matches, clusters: list[Cluster], settings: Settings, model: Model | None = None
+) -> list[Copy]:
+    if settings.verify:
+        checks = list(verify(matches, clusters, settings, model or shipped_model()))
+        if settings.localization == "fusion":
+            return [check.copy for check in checks]
+        clusters = [check.cluster for check in checks]
+        scores = [check.copy.score for check in checks]
+    else:
+        scores = [score_by_matches(cluster) for cluster in clusters]
+    return localize(matches.scene, matches.zoom, clusters, scores, settings)
 
 
 @dataclass(frozen=True)
@@ -80,17 +94,29 @@ def trace(image: np.ndarray, settings: Settings | str = "default") -> Trace:
     words = match_words(keypoints, settings)
     matches = match_phrases(words, settings)
     clusters = find_clusters(matches, settings)
-    copies, similarity = find_copies(matches, clusters, settings)
+    copies = find_copies(matches, clusters, settings)
 
     scene, zoom = keypoints.scene, keypoints.zoom
     pitch = max(scene.input_shape) / max(scene.shape)
     heat = heat_map(scene, zoom)
+    if settings.verify:  # most clusters are accidents, and would hide the rest
+        clusters = [c for c in clusters if any(explains(copy, c, 3) for copy in copies)]
     return Trace(
         keypoints=np.column_stack([keypoints.xy, keypoints.sigma]) * pitch,
         word_matches=words.xy * pitch,
         phrase_matches=matches.xy * pitch,
         saliency=(heat - heat.min()) / max(np.ptp(heat), 1e-6),
-        roi=localization.roi_heat(scene.shape, zoom, clusters),
-        similarity=similarity,
+        roi=roi_heat(scene.shape, zoom, clusters),
+        similarity=paint_similarity(scene.shape, copies),
         detection=assemble(scene, copies, settings.threshold),
     )
+
+
+def paint_similarity(shape: tuple[int, int], copies: list[Copy]) -> np.ndarray:
+    """The greatest similarity that any copy, accepted or not, has at each place."""
+    stride = 1 + max(shape) // 2048
+    canvas = np.zeros([-(-edge // stride) for edge in shape], np.float32)
+    outward, whole = rescale(canvas.shape, shape), Box(0, 0, *canvas.shape[::-1])
+    for heat in (heat for copy in copies for heat in copy.similarity):
+        np.maximum(canvas, pull(heat.values, chain(outward, heat.inward), whole), out=canvas)
+    return canvas.clip(0, 1)

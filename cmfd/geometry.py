@@ -42,10 +42,11 @@ def invert(transform: np.ndarray) -> np.ndarray:
 
 def chain(*transforms: np.ndarray) -> np.ndarray:
     """The transform that applies each in turn, the first one first."""
-    total = np.eye(3)
-    for transform in transforms:
-        total = np.vstack([transform, [0, 0, 1]]) @ total
-    return total[:2]
+    total = transforms[0]
+    for transform in transforms[1:]:
+        total = transform[:, :2] @ total
+        total[:, 2] += transform[:, 2]
+    return total
 
 
 def shift(x: float, y: float) -> np.ndarray:
@@ -59,11 +60,16 @@ def rescale(before: tuple[int, ...], after: tuple[int, ...]) -> np.ndarray:
 
 
 def pull(
-    image: np.ndarray, transform: np.ndarray, box: Box, interpolation: int = cv2.INTER_LINEAR
+    image: np.ndarray,
+    transform: np.ndarray,
+    box: Box,
+    interpolation: int = cv2.INTER_LINEAR,
+    border: int = cv2.BORDER_CONSTANT,
 ) -> np.ndarray:
-    """For each pixel p of a box, the image's value at transform(p); zero outside the image."""
+    """For each pixel p of a box, the image's value at transform(p); by default zero outside it."""
     matrix = chain(shift(box.x, box.y), transform)
-    return cv2.warpAffine(image, matrix, box[2:], flags=interpolation | cv2.WARP_INVERSE_MAP)
+    flags = interpolation | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(image, matrix, box[2:], flags=flags, borderMode=border)
 
 
 def decompose(transform: np.ndarray) -> tuple[float, float, bool]:

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from cmfd.clustering import Cluster
-from cmfd.geometry import Box, apply, chain, enclose, invert, pull, rescale, slices
+from cmfd.geometry import Box, apply, chain, corners, enclose, pull, rescale, shift, slices
 from cmfd.morphology import disc, fill_holes, keep_parts
-from cmfd.regions import Copy, Patch
+from cmfd.regions import Copy, Heat, Patch
 from cmfd.saliency import CELL, convolve, kernel
 from cmfd.scene import Scene, blur, resize
 from cmfd.settings import Settings
@@ -65,46 +65,56 @@ def ssim(first: np.ndarray, second: np.ndarray, sigma: float) -> np.ndarray:
     return luminance * luminance * luminance * contrast * structure * structure
 
 
+def score_by_matches(cluster: Cluster) -> float:
+    """The paper gives no score. This one orders the review, and is above 0.5 for any cluster."""
+    return len(cluster) / (len(cluster) + MIN_POINTS)
+
+
 def localize(
-    scene: Scene, zoom: float, clusters: Sequence[Cluster], settings: Settings
-) -> tuple[list[Copy], np.ndarray]:
-    """Outline each cluster at both ends (eq. 16). Also returns the largest SSIM at each place."""
+    scene: Scene,
+    zoom: float,
+    clusters: Sequence[Cluster],
+    scores: Sequence[float],
+    settings: Settings,
+) -> list[Copy]:
+    """Outline each cluster at both of its ends (eq. 16)."""
+    if not clusters:
+        return []
     grey = blur(resize(scene.grey.astype(np.float32), zoom / SSIM_PITCH), PRE_BLUR / SSIM_PITCH)
-    inward, outward = rescale(scene.shape, grey.shape), rescale(grey.shape, scene.shape)
     roi = cv2.resize(roi_heat(scene.shape, zoom, clusters), grey.shape[::-1])
     if settings.localization == "ssim":
         roi[:] = 1
-    reachable = (roi > settings.mask_threshold).view(np.uint8)
-    similarity = np.zeros_like(grey)
-
-    def outline(transform: np.ndarray, points: np.ndarray) -> Patch:
-        seeds = apply(inward, points)
-        box = Box(*cv2.boundingRect(keep_parts(reachable, seeds, 1)))
-        if not box.width:
-            return Patch(box, np.zeros((0, 0), bool))
-        heat = roi[slices(box)]
-        if settings.localization != "roi":
-            warped = pull(grey, chain(outward, transform, inward), box)
-            alike = ssim(grey[slices(box)], warped, SSIM_SIGMA / SSIM_PITCH)
-            np.maximum(similarity[slices(box)], alike, out=similarity[slices(box)])
-            heat = heat * alike
-        mask = np.zeros(grey.shape, np.uint8)
-        mask[slices(box)] = clean(heat > settings.mask_threshold, seeds - box[:2], grey.size)
-        window = enclose(
-            apply(outward, np.array([box[:2], np.add(box[:2], box[2:])])), 1, scene.shape
-        )
-        return Patch.tight(window, pull(mask * 255, inward, window) > 127)
 
     copies: list[Copy] = []
-    for cluster in clusters:
+    for cluster, score in zip(clusters, scores, strict=True):
         if any(explains(copy, cluster, 2 * SSIM_PITCH / zoom) for copy in copies):
             continue
-        source = outline(cluster.transform, cluster.xy[:, 0])
-        target = outline(invert(cluster.transform), cluster.xy[:, 1])
+        source, near = fuse(scene, grey, roi, cluster, settings)
+        target, far = fuse(scene, grey, roi, cluster.reversed(), settings)
         if source.area and target.area:
-            score = len(cluster) / (len(cluster) + MIN_POINTS)
-            copies.append(Copy(source, target, cluster.transform, len(cluster), score))
-    return copies, similarity
+            copies.append(Copy(source, target, cluster.transform, len(cluster), score, (near, far)))
+    return copies
+
+
+def fuse(
+    scene: Scene, grey: np.ndarray, roi: np.ndarray, cluster: Cluster, settings: Settings
+) -> tuple[Patch, Heat]:
+    """The mask and the SSIM map at a cluster's first end. `grey` and `roi` share one grid."""
+    inward, outward = rescale(scene.shape, grey.shape), rescale(grey.shape, scene.shape)
+    seeds = apply(inward, cluster.xy[:, 0])
+    reachable = keep_parts((roi > settings.mask_threshold).view(np.uint8), seeds, 1)
+    box = enclose(corners(Box(*cv2.boundingRect(reachable))), 0, grey.shape)
+
+    warped = pull(grey, chain(outward, cluster.transform, inward), box)
+    alike = ssim(grey[slices(box)], warped, SSIM_SIGMA / SSIM_PITCH)
+    heat = roi[slices(box)] * (1 if settings.localization == "roi" else alike)
+    mask = clean(heat > settings.mask_threshold, seeds - box[:2], grey.size)
+
+    window = enclose(apply(outward, corners(box)), 1, scene.shape)
+    to_box = chain(inward, shift(-box.x, -box.y))
+    return Patch.tight(window, pull(mask * np.uint8(255), to_box, window) > 127), Heat(
+        alike, to_box
+    )
 
 
 def clean(mask: np.ndarray, seeds: np.ndarray, image_area: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from cmfd.settings import Settings
 
 EXACT_SEARCH_BELOW = 2000  # features; an index does not pay for fewer
 PROBES = 3  # lists of the inverted index that a query reads
+NOISE_DISTANCE = 0.05  # features closer than this are no more alike for it
 MAX_SCALE = 2.5  # between the two ends of a match
 
 Neighbours = tuple[np.ndarray, np.ndarray]
@@ -30,7 +31,7 @@ class Matches:
     mirrored: np.ndarray
     """(m,) bool."""
     distance: np.ndarray
-    """(m,) between the two features."""
+    """(m,) between the two features; under "knn", as a share of the farthest neighbour's."""
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -74,6 +75,10 @@ def pair_up(
     pairs = np.sort(np.column_stack([ids[rows], partners[rows, columns]]), axis=1)
     flips = mirrored[rows, columns] > 0
     _, once = np.unique((pairs[:, 0] * len(words) + pairs[:, 1]) * 2 + flips, return_index=True)
+    if settings.neighbour_test == "knn":
+        # A word with many close neighbours, such as a plain edge or a glyph, proves little.
+        crowd = np.where(indices >= 0, distances, 0).max(axis=1, keepdims=True)
+        distances = (distances + NOISE_DISTANCE) / (crowd + NOISE_DISTANCE)
     return Matches(scene, zoom, words, pairs, flips, distances[rows, columns]).select(once)
 
 
@@ -142,7 +147,7 @@ def search_index(queries: np.ndarray, table: np.ndarray, count: int) -> Neighbou
         return search_exactly(queries, table, count)
     width, lists = table.shape[1], round(2 * math.sqrt(len(table)))
     index = faiss.IndexIVFFlat(faiss.IndexFlatL2(width), width, lists)
-    index.cp.niter, index.cp.min_points_per_centroid, index.cp.max_points_per_centroid = 3, 1, 16
+    index.cp.niter, index.cp.min_points_per_centroid, index.cp.max_points_per_centroid = 2, 1, 12
     index.nprobe = PROBES
     index.max_codes = 4 * PROBES * len(table) // lists  # identical symbols crowd into one list
     index.train(table)

@@ -12,9 +12,10 @@ from cmfd.settings import Settings
 ORDERS = 4  # n and m both run from 0 to 3
 BESSEL_ZEROS = np.array([3.831706, 7.015587, 10.173468, 13.323692])  # the first four of J₁
 ANGLES = np.linspace(-np.pi, np.pi, 72, endpoint=False)  # the rotations tried between two patches
-# Weights of a patch's brightness and contrast beside its shape, which has unit length.
-BRIGHTNESS_WEIGHT = 1.0
+# Weights of a patch's brightness, log contrast and log σ beside its shape, which has unit length.
+BRIGHTNESS_WEIGHT = 0.5
 CONTRAST_WEIGHT = 0.15
+SCALE_WEIGHT = 0.12
 ORDER_WEIGHTS = np.array([1, 1.3, 1.9, 2.8], np.float32)  # undo the fall of energy with n
 
 
@@ -83,8 +84,14 @@ def describe(keypoints: Keypoints, settings: Settings) -> Words:
     else:
         magnitudes, products = shape[:, :, 0].real, invariants(shape)
         products /= np.sqrt(np.abs(products)) + 1e-6
-        tone = [BRIGHTNESS_WEIGHT * brightness, CONTRAST_WEIGHT * np.log(contrast)]
-        parts = [magnitudes, *tone, products.real, products.imag]
+        parts = [
+            magnitudes,
+            BRIGHTNESS_WEIGHT * brightness,
+            CONTRAST_WEIGHT * np.log(contrast),
+            SCALE_WEIGHT * np.log(keypoints.sigma[:, None], dtype=np.float32),
+            products.real,
+            products.imag,
+        ]
     return Words(keypoints.xy, keypoints.sigma, shape, np.hstack(parts), magnitudes)
 
 

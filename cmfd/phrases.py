@@ -10,8 +10,9 @@ from cmfd.moments import mirror
 from cmfd.saliency import saliency_weights
 from cmfd.settings import Settings
 
-PHRASE_WEIGHT = 0.15  # of a phrase's distance beside its central word's
-KEPT_PER_WORD = 1.0  # matches that survive ranking
+PHRASE_WEIGHT = 0.12  # of a phrase's distance beside its central word's
+SCALE_SPACING = 8  # pixels per pixel of σ: side words of a like size survive the same damage
+KEPT_PER_WORD = 1.3  # matches that survive ranking
 
 
 def pool_phrases(features: np.ndarray, side: np.ndarray) -> np.ndarray:
@@ -35,13 +36,15 @@ def refine(matches: Matches, settings: Settings) -> Matches:
         return matches
 
     xy, features = words.xy[ids], words.features[ids]
-    side = find_side_words(xy, settings.side_words)
+    ranking = settings.neighbour_test == "knn"
+    places = np.column_stack([xy, SCALE_SPACING * words.sigma[ids]]) if ranking else xy
+    side = find_side_words(places, settings.side_words)
     views = [features, mirror(features)] if settings.mirrors else [features]
     phrases = np.stack([pool_phrases(view, side) for view in views])
     if settings.saliency:
         phrases *= saliency_weights(matches.scene, matches.zoom, xy)[:, None]
 
-    if settings.neighbour_test == "knn":
+    if ranking:
         first, second = np.searchsorted(ids, matches.pairs).T
         apart = phrases[0, first] - phrases[matches.mirrored.astype(int), second]
         distance = matches.distance + PHRASE_WEIGHT * np.linalg.norm(apart, axis=1)

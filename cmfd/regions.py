@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -66,6 +67,14 @@ class Patch:
         return inside
 
 
+class Heat(NamedTuple):
+    """How alike the two ends are, from 0 to 1, over a part of the scene."""
+
+    values: np.ndarray
+    inward: np.ndarray
+    """From the scene's pixels to those of `values`."""
+
+
 @dataclass(frozen=True)
 class Copy:
     """Two patches of the scene, and the transform from the first to the second."""
@@ -75,6 +84,7 @@ class Copy:
     transform: np.ndarray
     matches: int
     score: float
+    similarity: tuple[Heat, Heat]
 
 
 def assemble(scene: Scene, copies: Sequence[Copy], threshold: float) -> Detection:

@@ -50,7 +50,7 @@ class Settings:
     contrast_threshold: float = 0.0
     """SIFT's, on grey from 0 to 1. Stock SIFT uses 0.04."""
 
-    patch_radius: float = 6.0
+    patch_radius: float = 6.5
     """Of the disc that describes a keypoint, in units of its σ."""
     search: Literal["hierarchical", "index"] = "index"
     """The paper's magnitude-phase buckets, or an inverted index of contrast-free features."""
@@ -74,6 +74,8 @@ class Settings:
     """Group matches that share an offset, as the paper does, or a whole similarity transform."""
     candidates: int = 64
     """How many clusters are looked at, strongest first."""
+    identical_blocks: bool = True
+    """Whether byte-identical blocks add clusters where keypoints are few."""
     verify: bool = True
     """Align, outline and score each cluster on pixels, in place of trusting its SSIM map."""
     checks: int = 8
@@ -99,7 +101,7 @@ class Settings:
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-DEFAULT = Settings(neighbour_test="i2nn")
+DEFAULT = Settings()
 PRESETS: Mapping[str, Settings] = MappingProxyType(
     {
         "default": DEFAULT,
@@ -117,6 +119,7 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
             min_distance=50.0,
             clustering="offsets",
             candidates=24,
+            identical_blocks=False,
             verify=False,
             mask_threshold=0.4,
         ),

@@ -1,0 +1,112 @@
+"""CPU time and memory of `cmfd scan --workers 1`, whole process tree, beside a baseline.
+
+python -m benchmarks.cost sets DATA BASELINE     every labelled image, for `default` and `fast`
+python -m benchmarks.cost sizes DATA BASELINE    photos of 3 to 50 megapixels, a page of symbols,
+                                                 and the `paper` preset at 1024×768
+
+BASELINE is a script, run as `BASELINE DATA OUT`, that reads DATA/<set>/{forged,authentic}/.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from benchmarks.drawn.symbols import symbol_page
+from benchmarks.experiment import table
+from benchmarks.fitting.cases import labelled_cases, thumbnail, write
+from benchmarks.pipeline import Cost, labelled, measure, scan
+from cmfd.synthesis import forge
+from transforms import read_results
+from transforms.scoring import pixel_scores
+
+SIZES = {"3 MP": (2000, 1500), "12 MP": (4000, 3000), "50 MP": (8160, 6120)}
+TILE = (1020, 765)
+COPY = 150  # pixels wide
+REPEATS = 8  # scans of one small image, so that start-up does not decide the ratio
+
+
+def sets(args: argparse.Namespace, scratch: Path) -> None:
+    folders, images = labelled(args.data)
+    costs = {"baseline": measure(args.baseline, args.data, scratch / "baseline")}
+    for preset in ("default", "fast"):
+        options = "--preset", preset, "--workers", 1
+        costs[preset] = scan(folders, len(images), scratch / preset, *options)
+    rows = [
+        [name, f"{cost.cpu_seconds:.0f}", f"{cost.cpu_seconds / len(images):.3f}",
+         f"{cost.cpu_seconds / costs['baseline'].cpu_seconds:.2f}", f"{cost.peak_mb:.0f}"]
+        for name, cost in costs.items()
+    ]  # fmt: skip
+    print(table([f"{len(images)} images", "CPU s", "Per image", "To baseline", "Peak MB"], rows))
+
+
+def distinct_photos(data: Path) -> Iterator[np.ndarray]:
+    """Honest photos of different scenes, largest first."""
+    photos = [case.image() for case in labelled_cases(data) if not case.forged]
+    seen: list[np.ndarray] = []
+    for photo in sorted(photos, key=lambda photo: -photo.size):
+        small = thumbnail(photo[..., 1])
+        if all(small @ other < 0.3 for other in seen):
+            seen.append(small)
+            yield photo
+
+
+def mosaic(data: Path, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    """A stand-in for a large photo: small ones side by side, with fresh sensor noise."""
+    image, photos = np.empty((*size[::-1], 3), np.uint8), distinct_photos(data)
+    for y in range(0, size[1], TILE[1]):
+        for x in range(0, size[0], TILE[0]):
+            tile = image[y : y + TILE[1], x : x + TILE[0]]
+            photo = cv2.resize(next(photos), TILE, interpolation=cv2.INTER_CUBIC)
+            tile[:] = rng.normal(photo, 2).clip(0, 255)[: tile.shape[0], : tile.shape[1]]
+    return image
+
+
+def scan_image(image: np.ndarray, folder: Path, preset: str, repeats: int = 1) -> Cost:
+    inputs = folder / "data" / "set" / "forged"
+    for number in range(repeats):
+        write(inputs / f"{number}.jpg", image)
+    return scan([inputs], repeats, folder / preset, "--preset", preset, "--workers", 1)
+
+
+def sizes(args: argparse.Namespace, scratch: Path) -> None:
+    rng, rows = np.random.default_rng(0), []
+    for name, size in SIZES.items():
+        forgery = forge(mosaic(args.data, size, rng), rng, size=COPY, shape="box")
+        cost = scan_image(forgery.image, scratch / name, "default")
+        baseline = measure(args.baseline, scratch / name / "data", scratch / "baseline")
+        png = read_results(scratch / name / "default", ["mask"])["mask"][0].as_py()
+        mask = cv2.imdecode(np.frombuffer(png, np.uint8), 0) > 0 if png else forgery.mask & False
+        f1 = 100 * pixel_scores(mask, forgery.mask).f1
+        figures = [f"{c.cpu_seconds:.1f} s, {c.peak_mb:.0f} MB" for c in (cost, baseline)]
+        rows.append([name, *figures, f"{f1:.0f}"])
+    print(table(["Photo", "`default`", "Baseline", "Pixel F1"], rows), end="\n\n")
+
+    photo = mosaic(args.data, SIZES["3 MP"], rng)
+    plain = scan_image(photo, scratch / "photo", "default", REPEATS).cpu_seconds
+    pages = [symbol_page(rng, photo, size=SIZES["3 MP"]) for _ in range(3)]
+    for number, page in enumerate(pages):
+        cost = scan_image(page, scratch / f"page{number}", "default", REPEATS)
+        print(f"a 3 MP page of symbols costs {cost.cpu_seconds / plain:.2f} times a photo")
+
+    forgery = forge(mosaic(args.data, (1024, 768), rng), rng, size=COPY)
+    print(f"`paper` at 1024×768, start-up included: {scan_image(forgery.image, scratch, 'paper')}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("benchmark", choices=["sets", "sizes"])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("baseline", type=Path)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        {"sets": sets, "sizes": sizes}[args.benchmark](args, Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

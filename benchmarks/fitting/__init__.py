@@ -1,0 +1,1 @@
+"""Fit the detector's three small networks: `python -m benchmarks.fitting.fit`."""

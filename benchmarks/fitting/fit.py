@@ -1,0 +1,126 @@
+"""Fit the detector's networks: python -m benchmarks.fitting.fit DATA WORK
+
+Fits one model on everything and writes it to cmfd/model.json, and one per fold, each blind to
+that fold's scenes, to WORK/models/. `benchmarks.accuracy` measures with those.
+WORK keeps the synthetic cases and each image's clusters; empty it when matching changes.
+"""
+
+import argparse
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cmfd
+from benchmarks.fitting import examples, training
+from benchmarks.fitting.cases import FOLDS, Case, labelled_cases, made_cases
+from benchmarks.fitting.examples import TRUE, UNSURE, Examples
+from benchmarks.held_out import workers
+from cmfd import detector
+from cmfd.matching import Matches
+from cmfd.model import Model, Network
+from cmfd.scene import prepare
+from cmfd.screening import Candidate, screen
+
+SETTINGS = cmfd.PRESETS["default"]
+LABELLED_WEIGHT = 2.0  # of a labelled image beside a synthetic one
+HONEST_WEIGHT = 2  # of a false example beside a true one, for the judge: archives are mostly honest
+
+
+def no_judge(evidence: np.ndarray) -> np.ndarray:
+    return np.zeros(evidence.shape[1])
+
+
+def candidates_of(case: Case, work: Path) -> tuple[Matches, list[Candidate]]:
+    """The first three steps of the detector and its clustering, remembered between runs."""
+    store = work / "clusters" / f"{case.group}_{case.path.parent.name}_{case.path.stem}"
+    if not store.exists():
+        # One model serves every zoom, so some synthetic cases are seen with fewer keypoints.
+        coarse = case.made and int(case.path.stem.split("_")[0]) % 3 == 0
+        settings = replace(SETTINGS, megapixels=0.5, max_zoom=2) if coarse else SETTINGS
+        words = detector.match_words(detector.detect_keypoints(case.image(), settings), settings)
+        matches = detector.match_phrases(words, settings)
+        clusters = detector.find_clusters(matches, settings)
+        nothing = np.empty(0)
+        slim = replace(matches.words, moments=nothing, features=nothing, magnitudes=nothing)
+        store.parent.mkdir(parents=True, exist_ok=True)
+        store.write_bytes(pickle.dumps((replace(matches, scene=None, words=slim), clusters)))
+    matches, clusters = pickle.loads(store.read_bytes())
+    scene = prepare(case.image())
+    return replace(matches, scene=scene), screen(scene, matches.zoom, clusters)
+
+
+def first_pass(case: Case, work: Path) -> tuple[Examples, Examples | None]:
+    """Examples for the gate and the pixel network."""
+    matches, candidates = candidates_of(case, work)
+    gate = examples.gate_examples(case, candidates)
+    if not len(true := np.flatnonzero(gate.labels == TRUE)):
+        return gate, None
+    rng = np.random.default_rng(len(matches))
+    chosen = true[0] if rng.random() < 0.8 else rng.choice(true)
+    return gate, examples.pixel_examples(case, matches.scene, candidates[chosen].cluster, rng)
+
+
+def second_pass(case: Case, work: Path, models: Sequence[Model]) -> Examples:
+    """Examples for the judge, outlined by networks that have not seen this scene."""
+    checks = examples.check_generously(*candidates_of(case, work), SETTINGS, models[case.fold])
+    return examples.judge_examples(case, checks)
+
+
+def fit(
+    held_out: int,
+    cases: Sequence[Case],
+    found: Sequence[Examples | None],
+    recipe: training.Recipe,
+) -> Network:
+    """Train on all folds but one."""
+    parts = []
+    for case, some in zip(cases, found, strict=True):
+        if some is None or case.fold == held_out or not (sure := some.labels != UNSURE).any():
+            continue
+        inputs, labels = some.inputs[sure], some.labels[sure]
+        weights = np.full(len(labels), 1.0 if case.made else LABELLED_WEIGHT)
+        if recipe is training.GATE:  # one true cluster is enough, and it is usually the strongest
+            weights *= np.where(labels == TRUE, 4 / np.maximum(labels.cumsum(), 1), 1)
+        if recipe is training.JUDGE:
+            weights *= np.where(labels == TRUE, max(labels.sum(), 1) ** -0.5, HONEST_WEIGHT)
+        parts.append((inputs, labels, weights))
+    return training.train(*map(np.concatenate, zip(*parts, strict=True)), recipe)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="folder of labelled sets")
+    parser.add_argument("work", type=Path, help="scratch folder, outside the checkout")
+    parser.add_argument("--workers", type=int)
+    args = parser.parse_args()
+    cases = labelled_cases(args.data)
+    cases += made_cases(cases, args.work / "cases")
+
+    with workers(args.workers) as pool:
+
+        def each(function: Callable[..., Any], items: Any, **fixed: Any) -> list[Any]:
+            print(function.__name__, flush=True)
+            return list(pool.map(partial(function, **fixed), items))
+
+        folds = range(FOLDS + 1)  # the last holds nothing out
+        gate, pixel = zip(*each(first_pass, cases, work=args.work), strict=True)
+        gates = each(fit, folds, cases=cases, found=gate, recipe=training.GATE)
+        pixels = each(fit, folds, cases=cases, found=pixel, recipe=training.PIXEL)
+        models = [Model(*pair, no_judge) for pair in zip(gates, pixels, strict=True)]
+        judged = each(second_pass, cases, work=args.work, models=models)
+        judges = each(fit, folds, cases=cases, found=judged, recipe=training.JUDGE)
+
+    (args.work / "models").mkdir(exist_ok=True)
+    targets = [args.work / "models" / f"{fold}.json" for fold in range(FOLDS)]
+    targets.append(Path(cmfd.__file__).with_name("model.json"))
+    for target, model, judge in zip(targets, models, judges, strict=True):
+        target.write_text(training.serialize(model._replace(judge=judge)))
+
+
+if __name__ == "__main__":
+    main()

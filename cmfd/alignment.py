@@ -1,0 +1,92 @@
+"""Refine transforms on pixels, many at once, by robust Gauss-Newton steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmfd.scene import sample
+
+DAMPING = 1e-3  # of the mean squared gradient; holds still what the pixels leave undecided
+MAX_STEP = 1.5  # pixels per iteration; a gradient says nothing about further away
+NOISE_FLOOR = 0.05  # grey levels
+
+
+@dataclass(frozen=True)
+class Alignment:
+    transforms: np.ndarray
+    """(k, 2, 3)."""
+    weights: np.ndarray
+    """(k, n) from 0 to 1: how well each point fits."""
+
+
+def carry(transforms: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y of (k, n, 2) points after their (k, 2, 3) transforms."""
+    moved = transforms[:, :, :2] @ points.swapaxes(1, 2) + transforms[:, :, 2:]
+    return moved[:, 0], moved[:, 1]
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Of each row, as a column; without the overhead of `np.median`."""
+    middle = values.shape[1] // 2
+    return np.partition(values, middle, axis=1)[:, middle : middle + 1]
+
+
+def align(
+    fixed: np.ndarray, moving: np.ndarray, transforms: np.ndarray, points: np.ndarray, steps: int
+) -> Alignment:
+    """Make moving(transform(p)) equal fixed(p) at (k, n, 2) points, up to gain and offset.
+
+    Both images are smooth float32. The method is inverse compositional, so the gradients are
+    sampled once.
+    """
+    x, y = points[..., 0], points[..., 1]
+    values = sample(fixed, x, y)
+    dx = sample(fixed, x + 0.5, y) - sample(fixed, x - 0.5, y)
+    dy = sample(fixed, x, y + 0.5) - sample(fixed, x, y - 0.5)
+    centre = points.mean(axis=1, keepdims=True)
+    radius = points.std(axis=1, keepdims=True).mean(axis=2, keepdims=True) + 1
+    u, v = np.moveaxis((points - centre) / radius, 2, 0).astype(np.float32)
+    slope = np.sqrt((dx * dx + dy * dy).mean(axis=1, keepdims=True)) + NOISE_FLOOR
+    tone = values - values.mean(axis=1, keepdims=True)
+    tone *= slope / (tone.std(axis=1, keepdims=True) + NOISE_FLOOR)
+    columns = [dx * u, dx * v, dx, dy * u, dy * v, dy, tone, np.broadcast_to(slope, dx.shape)]
+    jacobian = np.stack(columns, axis=1)
+    damping = DAMPING * slope[..., None] ** 2 * np.eye(8)
+    tolerance = 0.02 * (dx * dx + dy * dy) + NOISE_FLOOR**2  # edges are never aligned exactly
+
+    transforms, lighting = transforms.copy(), np.zeros_like(values)
+    for _ in range(steps):
+        residual = sample(moving, *carry(transforms, points)) - values - lighting
+        centred = residual - median(residual)
+        weights = 1 / (1 + centred**2 / (6 * median(centred**2) + tolerance)) ** 2
+        weighted = jacobian * (weights / weights.sum(axis=1, keepdims=True))[:, None]
+        step = np.linalg.solve(
+            weighted @ jacobian.swapaxes(1, 2) + damping, weighted @ residual[..., None]
+        )
+        lighting += (step[:, 6:] * jacobian[:, 6:]).sum(axis=1)
+
+        motion = step[:, :6].reshape(-1, 2, 3)
+        largest = np.abs(motion).max(axis=(1, 2), keepdims=True)
+        motion = motion / np.maximum(1, largest / np.minimum(MAX_STEP, radius / 4))
+        linear = motion[:, :, :2] / radius
+        offset = motion[:, :, 2:] - linear @ centre.swapaxes(1, 2)
+        transforms -= transforms[:, :, :2] @ np.concatenate([linear, offset], axis=2)
+    return Alignment(transforms, weights)
+
+
+def correlate(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted correlation of each pair of rows, without removing their means."""
+    energy = (weights * (first * first + second * second)).sum(axis=-1)
+    return 2 * (weights * first * second).sum(axis=-1) / (energy + 1e-4 * weights.sum(axis=-1))
+
+
+def snap(transform: np.ndarray, points: np.ndarray, tolerance: float) -> np.ndarray | None:
+    """The whole-pixel shift, flip or quarter turn that moves (n, 2) points nearly alike, if any."""
+    linear = np.rint(transform[:, :2])
+    if not np.array_equal(linear @ linear.T, np.eye(2)):
+        return None
+    rest = points @ (transform[:, :2] - linear).T + transform[:, 2]
+    offset = np.rint(rest.mean(axis=0))
+    if np.linalg.norm(rest - offset, axis=1).mean() > tolerance:
+        return None
+    return np.column_stack([linear, offset])

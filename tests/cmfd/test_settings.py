@@ -1,0 +1,32 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cmfd
+
+DEFAULT = cmfd.PRESETS["default"]
+
+
+def test_identity_follows_the_values_and_not_their_spelling():
+    assert len({settings.identity for settings in cmfd.PRESETS.values()}) == 3
+    assert replace(DEFAULT, threshold=0.9).identity != DEFAULT.identity
+    assert replace(DEFAULT, threshold=1).identity == replace(DEFAULT, threshold=1.0).identity
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"threshold": 1.5}, "threshold must be from 0 to 1, not 1.5"),
+        ({"threshold": float("nan")}, "threshold must be from 0 to 1"),
+        ({"neighbour_test": "3nn"}, "neighbour_test must be one of 'i2nn', .* not '3nn'"),
+    ],
+)
+def test_a_wrong_setting_is_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        replace(DEFAULT, **change)
+
+
+def test_a_wrong_preset_is_named():
+    with pytest.raises(ValueError, match=r"'default', 'paper', 'fast'.*not 'quick'"):
+        cmfd.detect(np.zeros((9, 9), np.uint8), "quick")
