@@ -52,22 +52,22 @@ _RECIPES = (
         copy={"centre": (735, 490), "size": 170, "copies": 2},
     ),
     _Recipe(
-        "gravel.jpg",
-        "gravel",  # CC0Textures, CC0
-        "stones, moved, then saved as JPEG",
-        copy={"centre": (130, 370), "size": 130},
+        "cat.jpg",
+        "chelsea",  # Stefan van der Walt, CC0
+        "fur, moved, then saved as JPEG",
+        copy={"centre": (245, 55), "size": 100},
     ),
     _Recipe(
         "tissue.png",
         "immunohistochemistry",  # Center for Microscopy and Molecular Imaging, no known copyright
-        "cells, mirrored, rotated 31°, enlarged",
-        seed=44,
-        copy={"centre": (440, 425), "size": 116, "mirrored": True, "rotation": 31, "scale": 1.2},
+        "a gland, mirrored, rotated 31°, enlarged",
+        seed=85,
+        copy={"centre": (316, 398), "size": 160, "mirrored": True, "rotation": 31, "scale": 1.2},
     ),
-    _Recipe("cat.png", "chelsea"),  # Stefan van der Walt, CC0
+    _Recipe("rocket.jpg", "rocket"),  # SpaceX, public domain
     _Recipe("coins.png", "coins"),  # Brooklyn Museum, no known copyright
     _Recipe("photographer.png", "camera"),  # Lav Varshney, CC0
-    _Recipe("rocket.jpg", "rocket"),  # SpaceX, public domain
+    _Recipe("handwriting.png", "text"),  # Wikipedia, public domain
 )
 
 
