@@ -62,6 +62,7 @@ def _object_store(protocol: str, pid: int) -> fsspec.AbstractFileSystem:
         options["token"] = "anon"
     if _EXTRAS[protocol] != "s3":
         return fsspec.filesystem(protocol, **options)
+    options["max_concurrency"] = 1  # or s3fs asks for each object's size before it reads it
     # botocore and s3fs each retry five times; under our retries that would take minutes.
     configured = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
     options["config_kwargs"] = {"retries": {"total_max_attempts": 1}, **configured}

@@ -11,7 +11,7 @@ import pytest
 
 from tests import stores
 from tests.scanning import forged, honest, stored_rows, write
-from transforms import read_results, read_runs
+from transforms import read_results, read_runs, storage
 
 ODD_NAMES = ["a b", "é日本", "100%25", "a#b", "a+b", "[1]", "a::b", "a?b", "x//y", " lead"]
 only_s3 = pytest.mark.parametrize("store", ["s3"], indirect=True)
@@ -49,6 +49,12 @@ def test_an_audit_from_bucket_to_bucket(store, scan):
     downloads = [line for line in store.proxy.requests if re.match(download(store, ".*png"), line)]
     assert [re.search(r"in/.*png", line)[0] for line in downloads] == ["in/a+b.png"]
     assert read_runs(f"{bucket}/out")["scanned"].to_pylist() == [len(images) + 1, 1]
+
+
+def test_reading_an_object_is_one_request(store):
+    store.put(bucket := store.new_bucket(), {"a.png": honest()})
+    assert storage.read_bytes(f"{bucket}/a.png") == honest()
+    assert len(store.proxy.requests) == 1
 
 
 def test_passing_errors_are_retried(store, scan, quick_retries):
@@ -116,8 +122,6 @@ def test_credentials_that_list_but_cannot_read_stop_the_scan(store, scan, tmp_pa
 
 @only_s3
 def test_no_credentials_or_no_server(store, scan, tmp_path, monkeypatch, quick_retries):
-    from transforms import storage
-
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{stores.free_port()}")
     assert "check the network and the store's address" in scan("s3://bucket", "-o", tmp_path).err
 
