@@ -35,6 +35,6 @@ COPY --from=job-server /build/target/job-server.jar /opt/cmfd/job-server.jar
 RUN useradd --uid 10001 --create-home cmfd
 # A number, so that Kubernetes can tell that it is not root.
 USER 10001
-WORKDIR /home/cmfd
+WORKDIR /data
 ENTRYPOINT ["cmfd"]
 CMD ["--help"]

@@ -15,12 +15,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import apache_beam as beam
 from apache_beam.options.pipeline_options import (
     FlinkRunnerOptions,
     JobServerOptions,
     PipelineOptions,
 )
+from apache_beam.portability.api import beam_runner_api_pb2 as model
 from apache_beam.runners.portability.abstract_job_service import UberJarBeamJob as Layout
 from apache_beam.runners.portability.job_server import JavaJarJobServer
 from apache_beam.runners.portability.portable_runner import JobServiceHandle, PortableRunner
@@ -47,7 +47,9 @@ _ENDED = {
 class FlinkJarRunner(PipelineRunner):
     """Submits to the URL `--flink_master`. The workers must have the graph's code installed."""
 
-    def run_pipeline(self, pipeline: beam.Pipeline, options: PipelineOptions) -> "FlinkJob":
+    def run_portable_pipeline(
+        self, pipeline: model.Pipeline, options: PipelineOptions
+    ) -> "FlinkJob":
         master = options.view_as(FlinkRunnerOptions).flink_master
         job = FlinkJob(JobManager(master), uuid.uuid4().hex)
         with tempfile.TemporaryFile() as jar:
@@ -109,9 +111,9 @@ def _job_server(options: PipelineOptions) -> Path:
     raise UserError(f"{jar} is not Beam's job server for Flink; {BUILD_THE_JAR}")
 
 
-def _pack(server: Path, pipeline: beam.Pipeline, options: PipelineOptions, jar: BinaryIO) -> None:
+def _pack(server: Path, pipeline: model.Pipeline, options: PipelineOptions, jar: BinaryIO) -> None:
     """Write to `jar` the job server, with the graph and its options where Beam looks for them."""
-    graph = PortableRunner.get_proto_pipeline(pipeline, options)
+    graph = PortableRunner._optimize_pipeline(pipeline, options)  # as Beam's runner does
     for environment in graph.components.environments.values():
         environment.ClearField("dependencies")
     # "[auto]" is the cluster that the jar runs in. Java has no use for Python's runner.

@@ -89,7 +89,8 @@ class _Pool(beam_fn_api_pb2_grpc.BeamFnExternalWorkerPoolServicer):
 def _provision_info(
     request: beam_fn_api_pb2.StartWorkerRequest, timeout: float
 ) -> beam_provision_api_pb2.ProvisionInfo:
-    with grpc.insecure_channel(request.provision_endpoint.url) as channel:
+    no_proxy = [("grpc.enable_http_proxy", 0)]
+    with grpc.insecure_channel(request.provision_endpoint.url, no_proxy) as channel:
         answer = beam_provision_api_pb2_grpc.ProvisionServiceStub(channel).GetProvisionInfo(
             beam_provision_api_pb2.GetProvisionInfoRequest(),
             metadata=[("worker_id", request.worker_id)],
@@ -101,7 +102,9 @@ def _provision_info(
 def _worker_environment(request: beam_fn_api_pb2.StartWorkerRequest) -> dict[str, str]:
     """The variables from which Beam's worker learns its job, as Beam's container sets them."""
     job = _provision_info(request, timeout=_ANSWER_SECONDS)
+    unproxied = os.environ.get("no_grpc_proxy") or os.environ.get("no_proxy", "")  # noqa: SIM112
     return {
+        "no_grpc_proxy": f"localhost,127.0.0.1,{unproxied}",  # the TaskManager is on loopback
         "WORKER_ID": request.worker_id,
         "CONTROL_API_SERVICE_DESCRIPTOR": text_format.MessageToString(request.control_endpoint),
         "LOGGING_API_SERVICE_DESCRIPTOR": text_format.MessageToString(request.logging_endpoint),

@@ -16,6 +16,7 @@ x-flink: &flink
       taskmanager.memory.task.off-heap.size: 256m
       taskmanager.memory.segment-size: 4kb
       state.backend.type: rocksdb
+      pekko.ask.timeout: 2 min
 
 x-taskmanager: &taskmanager
   <<: *flink

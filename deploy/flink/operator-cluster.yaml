@@ -16,6 +16,8 @@ spec:
     taskmanager.memory.segment-size: 4kb
     # The join with earlier results goes to disk, not to the heap.
     state.backend.type: rocksdb
+    # A scan keeps every core busy, and a reply that is 10 s late would restart the job.
+    pekko.ask.timeout: 2 min
   jobManager:
     resource: { cpu: 1, memory: 2048m }
   taskManager:

@@ -7,10 +7,12 @@ import signal
 from collections import Counter
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pyarrow.parquet as pq
 import pytest
 
+from pipelines import cli
 from tests import scanning
 from tests.scanning import findings, finish, forged, honest, wait_for
 
@@ -162,3 +164,21 @@ def test_a_workers_error_is_told_in_one_line_and_ctrl_c_cancels(cluster, s3_serv
     assert told.startswith(f"cmfd: Flink restarts the job after a failure: cannot write {bucket}/")
     assert outcome.status == 130
     wait_for(lambda: cluster.last_job()["state"] == "CANCELED", seconds=60)
+
+
+def test_evaluate_runs_there_too(cluster, tmp_path):
+    truth = np.zeros((180, 220), np.uint8)
+    truth[scanning.SOURCE] = truth[scanning.COPY] = 255
+    files = {
+        "forged/a.png": forged(),
+        "masks/a.png": scanning.png(truth),
+        "authentic/b.png": honest(),
+    }
+    data = scanning.write(tmp_path / "data", files)
+    call = ["evaluate", str(data), "--output", str(tmp_path / "out")]
+
+    assert cli.main([*call, *cluster.beam_args, *cluster.pool_args]) == 0
+
+    scores = {row["uri"]: row for row in pq.read_table(tmp_path / "out/scores").to_pylist()}
+    assert scores[str(data / "forged/a.png")]["f1"] > 0.8
+    assert cluster.last_job()["state"] == "FINISHED"

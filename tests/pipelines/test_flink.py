@@ -7,6 +7,7 @@ import socket
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import apache_beam as beam
 import pytest
 
 from pipelines import flink, flink_runner, worker_pool
@@ -97,6 +98,23 @@ def test_the_jar_holds_the_graph_and_the_options(api, scan_on):
         "environment_config": "127.0.0.1:50000",
     }
     assert {name: sent[f"beam:option:{name}:v1"] for name in expected} == expected
+
+
+def test_a_key_has_one_coder_on_both_sides_of_a_shuffle(api):
+    """Flink passes keys on as it has decoded them, and fails if the next step expects others."""
+    with flink.options(api.args, locations=[], workers=None) as options:
+        pipeline = beam.Pipeline(options=options)
+        start = pipeline | beam.Impulse()
+        one = start | "One" >> beam.Map(lambda _: (0, 0)).with_output_types(tuple[int, int])
+        two = start | "Two" >> beam.Map(lambda _: (0, "")).with_output_types(tuple[int, str])
+        (one, two) | beam.Flatten() | "Group" >> beam.GroupByKey()
+        pipeline.run()
+
+    graph = json.loads(api.jar.read("BEAM-PIPELINE/pipeline/pipeline.json"))["components"]
+    (step,) = [step for step in graph["transforms"].values() if step["uniqueName"] == "Group"]
+    sides = [*step["inputs"].values(), *step["outputs"].values()]
+    before, after = (graph["coders"][graph["pcollections"][side]["coderId"]] for side in sides)
+    assert before["componentCoderIds"][0] == after["componentCoderIds"][0]
 
 
 @pytest.mark.parametrize(
