@@ -70,7 +70,8 @@ class JobManager:
                 self._ask("DELETE", f"jars/{jar}")
 
     def state(self, job: str) -> str:
-        return self._ask("GET", f"jobs/{job}/status")["status"]
+        """Flink caches this together with `failures`, so a failed job's cause is there too."""
+        return self._ask("GET", f"jobs/{job}")["state"]
 
     def failures(self, job: str) -> list[tuple[int, str]]:
         """The time in milliseconds and the root cause of a job's failures, oldest first."""

@@ -3,6 +3,7 @@
 import email
 import io
 import json
+import re
 import socket
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -25,7 +26,7 @@ class Api(BaseHTTPRequestHandler):
             form = f"Content-Type: {self.headers['Content-Type']}\n\n".encode() + body
             (part,) = email.message_from_bytes(form).get_payload()
             server.jar = zipfile.ZipFile(io.BytesIO(part.get_payload(decode=True)))
-        answer = server.answers.get(path.rpartition("/")[2], {})
+        answer = server.answers.get(re.sub(r"^\w{32}$", "job", path.rpartition("/")[2]), {})
         if isinstance(answer, list):  # one after the other; the last one stays
             answer = answer.pop(0) if len(answer) > 1 else answer[0]
         content = answer if isinstance(answer, bytes) else json.dumps(answer).encode()
@@ -60,7 +61,7 @@ def api(tmp_path, monkeypatch):
             "overview": {"flink-version": "2.0.1", "slots-available": 8},
             "taskmanagers": task_managers("one.example", "two.example"),
             "upload": {"filename": "/tmp/uploads/1_cmfd.jar"},
-            "status": {"status": "FINISHED"},
+            "job": {"state": "FINISHED"},
             "exceptions": failures(),
         }
         master = f"--flink_master=127.0.0.1:{server.server_port}"
@@ -176,7 +177,7 @@ def test_a_wrong_call_submits_nothing(api, scan_on, option, message):
         ("overview", {"hello": 1}, "is not Flink"),
         ("overview", {"flink-version": "1.17.2", "slots-available": 1}, "runs Flink 1.17, and"),
         ("run", {"errors": ["a.b.Rest: x\nCaused by: java.io.IOException: full"]}, ": full"),
-        ("status", {"status": "CANCELED"}, "the Flink job was cancelled"),
+        ("job", {"state": "CANCELED"}, "the Flink job was cancelled"),
     ],
 )
 def test_a_clusters_refusal_is_one_line(api, scan_on, path, answer, message):
@@ -210,8 +211,8 @@ def test_a_job_server_that_cannot_be_downloaded(api, scan_on, tmp_path):
 
 
 def test_restarts_are_told_and_a_silent_job_manager_is_waited_for(api, scan_on):
-    states = [{"status": state} for state in ("RESTARTING", "RUNNING", "FAILED")]
-    api.answers["status"] = [states[0], b"", {"errors": ["no leader"]}, *states[1:]]
+    states = [{"state": state} for state in ("RESTARTING", "RUNNING", "FAILED")]
+    api.answers["job"] = [states[0], b"", {"errors": ["no leader"]}, *states[1:]]
     lost, full = "java.lang.Error: lost", "java.lang.Error: full"
     api.answers["exceptions"] = [failures(lost), failures(lost), failures(lost, full)]
 
@@ -225,7 +226,7 @@ def test_restarts_are_told_and_a_silent_job_manager_is_waited_for(api, scan_on):
 def test_a_job_that_cannot_be_followed_or_cancelled_is_named(api, scan_on, monkeypatch):
     monkeypatch.setattr(flink_runner, "PATIENCE_SECONDS", 0.05)
     monkeypatch.setattr(JobManager, "cancel", JobManager.state)
-    api.answers["status"] = b""
+    api.answers["job"] = b""
     outcome = scan_on()
     assert outcome.status == 1
     assert "could not cancel the job, so it may still be running: http://" in outcome.err
