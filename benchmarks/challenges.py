@@ -1,4 +1,4 @@
-"""Synthetic forgeries and honest drawings, cross-validated: python -m benchmarks.challenges DATA WORK
+"""Synthetic forgeries and honest drawings: python -m benchmarks.challenges DATA WORK
 
 Each case is made, with seeds that fitting never uses, from an untouched photo of DATA, and is
 scanned by the model in WORK that never saw that photo.

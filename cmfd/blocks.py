@@ -36,7 +36,7 @@ def cluster_identical_blocks(scene: Scene) -> list[Cluster]:
     for offset in offsets[np.argsort(-counts, kind="stable")[:MAX_OFFSETS]]:
         pairs = xy[keys == offset][:MAX_BLOCKS] + (SIDE - 1) / 2
         close = KDTree(pairs[:, 0]).query_pairs(GAP, output_type="ndarray")
-        labels = components(*close.T, len(pairs))
+        labels = components(close[:, 0], close[:, 1], len(pairs))
         if (count := len(pairs := pairs[labels == np.bincount(labels).argmax()])) >= MIN_BLOCKS:
             transform = shift(*(pairs[0, 1] - pairs[0, 0]))
             sigma, distance = np.full((count, 2), SIGMA), np.full(count, DISTANCE)

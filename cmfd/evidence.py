@@ -15,9 +15,9 @@ from cmfd.geometry import apply, decompose, invert
 from cmfd.matching import Matches
 from cmfd.morphology import disc
 from cmfd.outline import Outline
-from cmfd.overlay import FLOOR, box_mean, level
+from cmfd.overlay import FLOOR, box_mean, level, mean_of_channels
 from cmfd.regions import Patch
-from cmfd.scene import blur
+from cmfd.scene import Scene, blur
 from cmfd.screening import fisher
 
 Evidence = dict[str, float]
@@ -29,14 +29,34 @@ def gather(found: Outline, source: Patch, target: Patch, matches: Matches) -> Ev
     inner = cv2.erode(found.mask, disc(1.5))
     inner = inner if cv2.countNonZero(inner) >= 20 else found.mask
     inside, (fine, middle) = pick(inner), bands_within(found.view.grey, inner)
-    return (
+    evidence = (
         likeness(found, inside, fine, middle)
         | rigidity(inside, fine[0] + middle[0], fine[1] + middle[1])
         | surroundings(found, inside)
         | naturalness(found, inside)
+        | whole_image(matches.scene)
         | placement(found, source, target)
         | support(found, source, target, matches)
     )
+    return evidence | combinations(evidence)
+
+
+def combinations(evidence: Evidence) -> Evidence:
+    """Products of measures that a drawing seldom shows together, and a small network would miss."""
+    # Identical pixels prove most where they are noisy, and JPEG's blocks cannot have made them.
+    identical = evidence["identical"] * (1 - evidence["on_jpeg_grid"])
+    noisy = identical * (1 - evidence["region_same"])
+    # A symbol repeats upright. A round one matches at any angle, but then at many angles.
+    turned = evidence["turn"] > math.log(0.05) and not evidence["whole_pixel"]
+    unrivalled = max(0, -evidence["rivals"])
+    return {
+        "identical_noise": noisy,
+        "identical_noise_area": math.log(noisy * math.exp(evidence["area"]) + 30),
+        "identical_hue_grain": identical * (evidence["region_hue_grain"] + 4),
+        "turned_unrivalled": turned * unrivalled,
+        "turned_unrivalled_alike": turned * unrivalled * evidence["middle"],
+        "identical_unrivalled": noisy * unrivalled,
+    }
 
 
 def pick(mask: np.ndarray) -> np.ndarray:
@@ -46,7 +66,7 @@ def pick(mask: np.ndarray) -> np.ndarray:
 
 
 def bands_within(greys: Pair, mask: np.ndarray) -> tuple[Pair, Pair]:
-    """Fine and middle detail from the masked pixels alone: a strong edge nearby must not leak in."""
+    """Fine and middle detail of the masked pixels alone: a strong edge nearby must not leak in."""
     weight = mask.astype(np.float32)
     shares = [blur(weight, sigma) + 1e-9 for sigma in (1.0, 2.4)]
     fine, middle = [], []
@@ -63,7 +83,8 @@ def agreement(band: Pair, at: np.ndarray) -> float:
 
 def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Evidence:
     """How alike the two ends are: in shapes, in fine detail, between the edges, and in colour."""
-    view, evidence = found.view, {}
+    view = found.view
+    evidence: Evidence = {}
     for name, band in (("fine", fine), ("middle", middle)):
         first, second = band[0].take(inside), band[1].take(inside)
         energy = box_mean(band[0] ** 2 + band[1] ** 2, 5).take(inside).clip(0)
@@ -147,9 +168,16 @@ def surroundings(found: Outline, inside: np.ndarray) -> Evidence:
 
 def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
     """Whether the region and its window look photographed or drawn."""
-    view, evidence = found.view, {}
+    view = found.view
+    evidence: Evidence = {}
     grey = view.grey[0]
     span = cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    colour = view.colour[0]
+    same = np.zeros(grey.shape, bool)  # as the pixel to the left or above, in every channel
+    same[:, 1:] = mean_of_channels(np.abs(np.diff(colour, axis=1))) == 0
+    same[1:] |= mean_of_channels(np.abs(np.diff(colour, axis=0))) == 0
+    hue = colour[..., 0] - colour[..., -1]
+    grain = {"grain": np.abs(view.fine[0]), "hue_grain": np.abs(hue - box_mean(hue, 3))}
     regions = {"region": pick(found.mask), "window": pick(np.ones_like(found.mask))}
     for name, at in regions.items():
         values, spans = grey.take(at), span.take(at)
@@ -158,6 +186,7 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
         counts = np.bincount(((values - low) / contrast * 16).clip(0, 15).astype(int), minlength=16)
         evidence |= {
             f"{name}_contrast": math.log(contrast),
+            f"{name}_same": same.take(at).mean(),
             f"{name}_flat": (spans == 0).mean(),
             f"{name}_nearly_flat": (spans < 0.04 * contrast).mean(),
             f"{name}_steep": (spans > 0.5 * contrast).mean(),
@@ -165,9 +194,19 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
             f"{name}_one_tone": counts.max() / len(at),
             f"{name}_clipped": ((values < 4) | (values > 251)).mean(),
         }
-    colours = view.colour[0].reshape(grey.size, -1)[inside]
+        calm = at[spans <= np.quantile(spans, 0.4)]
+        for kind, noise in grain.items():
+            evidence[f"{name}_{kind}"] = math.log(noise.take(calm).mean() + 0.02)
+    colours = colour.reshape(grey.size, -1)[inside]
     spreads = np.linalg.eigvalsh(np.atleast_2d(np.cov(colours.T))).clip(0)
     return evidence | {"off_line_colour": math.log(spreads[:-1].sum() + 0.1)}
+
+
+def whole_image(scene: Scene) -> Evidence:
+    """How much of the image is free of noise, judged on some of its rows."""
+    rows = scene.grey[:: 1 + scene.grey.size // 30_000].astype(np.int16)
+    bends = np.abs(np.diff(rows, 2, axis=1))
+    return {"image_flat": (bends == 0).mean(), "image_smooth": (bends <= 1).mean()}
 
 
 def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
@@ -176,9 +215,7 @@ def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
     rotation, scale, mirrored = decompose(transform)
     longest, shortest = np.linalg.svd(transform[:, :2], compute_uv=False)
     points = apply(invert(found.view.inward), np.argwhere(found.mask)[::7, ::-1])
-    moves = apply(transform, points) - points
-    distance = np.linalg.norm(moves, axis=1)
-    across, down = np.abs(moves).mean(axis=0)
+    distance = np.linalg.norm(apply(transform, points) - points, axis=1)
     return {
         "area": math.log(source.area),
         "elongation": math.log(np.divide(*np.linalg.eigvalsh(np.cov(points.T))[::-1] + 1)),
@@ -190,7 +227,6 @@ def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
         "stretch": math.log(math.log(longest / shortest) + 0.003),
         "separation": math.log(distance.mean() / math.sqrt(source.area)),
         "nearest": math.log(distance.min() + 1),
-        "in_line": math.log(min(across, down) + 0.3),
         "overlap": target.holds(points).mean(),
     }
 

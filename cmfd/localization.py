@@ -38,7 +38,7 @@ def roi_heat(shape: tuple[int, int], zoom: float, clusters: Sequence[Cluster]) -
 
 
 def sum_discs(centres: np.ndarray, radii: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Count the discs over each pixel: mark where each row of each disc starts and ends, and sum."""
+    """Count the discs over each pixel: mark where each row of a disc starts and ends, and sum."""
     rows = 2 * radii.astype(int) + 1
     owner = np.repeat(np.arange(len(radii)), rows)
     dy = np.arange(len(owner)) - (np.cumsum(rows) - rows // 2 - 1)[owner]

@@ -27,4 +27,4 @@ def keep_parts(
     if min_area:
         keep &= np.bincount(labels.ravel()) >= min_area
     keep[0] = False
-    return keep.view(np.uint8).take(labels)
+    return keep.view(np.uint8).take(labels.astype(np.intp))

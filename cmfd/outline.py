@@ -10,7 +10,7 @@ from cmfd.clustering import Cluster
 from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull, shift, slices
 from cmfd.model import Network, probability
 from cmfd.morphology import disc, fill_holes, keep_parts
-from cmfd.overlay import Overlay, overlay, pixel_features
+from cmfd.overlay import Overlay, mean_of_channels, overlay, pixel_features
 from cmfd.regions import Patch
 from cmfd.scene import Scene, blur
 from cmfd.screening import around
@@ -21,6 +21,8 @@ MARGIN = 20  # pixels of surroundings that a window keeps around a copy
 SETTLED = 0.25  # pixels; a smaller change of the transform is not worth another round
 SNAP_TOLERANCE = 0.2  # pixels between a fitted transform and the whole-pixel one that replaces it
 MIN_AREA = 40  # pixels
+MOSTLY = 0.7  # of the pixels at the matches are identical, in an exact copy
+BLANK = 0.05  # grey levels of fine detail
 CHUNK = 8192  # pixels that the network reads at a time, so that its layers stay in the cache
 
 
@@ -94,9 +96,28 @@ def segment(view: Overlay, cluster: Cluster, network: Network, threshold: float)
     flat = features.reshape(len(features), -1)
     parts = [network(flat[:, at : at + CHUNK]) for at in range(0, flat.shape[1], CHUNK)]
     chance = blur(probability(np.concatenate(parts)).reshape(view.valid.shape), 0.8) * view.valid
+    if view.whole_pixel and (same := identical(view))[view.seeds].mean() > MOSTLY:
+        chance = np.maximum(chance, cv2.morphologyEx(same, cv2.MORPH_OPEN, np.ones((5, 5))))
     mask = cv2.morphologyEx((chance > threshold).view(np.uint8), cv2.MORPH_OPEN, disc(1.5))
+    mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, disc(1.5))
     mask = keep_parts(mask, np.column_stack(view.seeds[::-1]), 4)
-    return Outline(cluster, view, chance, fill_holes(mask) & view.valid)
+    return Outline(cluster, view, chance, fill_holes(trim_blank(mask, view)) & view.valid)
+
+
+def identical(view: Overlay) -> np.ndarray:
+    """Where the two ends are equal in every channel, which needs no network to tell."""
+    return ((mean_of_channels(cv2.absdiff(*view.colour)) == 0) & view.valid).view(np.uint8)
+
+
+def trim_blank(mask: np.ndarray, view: Overlay) -> np.ndarray:
+    """Any two blank areas agree, so keep one only between parts of the mask that have detail."""
+    detail = np.minimum(np.abs(view.fine[0]), np.abs(view.fine[1])) > BLANK
+    detailed = mask & cv2.dilate(detail.view(np.uint8), disc(1.5))
+    detailed = keep_parts(detailed, np.column_stack(view.seeds[::-1]), 1)
+    hull = np.zeros_like(mask)
+    if (pixels := cv2.findNonZero(detailed)) is not None:
+        cv2.fillConvexPoly(hull, cv2.convexHull(pixels), (1,))
+    return mask & hull
 
 
 def widen(box: Box, extent: np.ndarray, shape: tuple[int, int]) -> Box:

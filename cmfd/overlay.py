@@ -119,6 +119,8 @@ def contrast_ratio(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def mean_of_channels(image: np.ndarray) -> np.ndarray:
+    if image.ndim == 2:  # OpenCV drops the axis of a single channel
+        return image
     channels = image.shape[2]
     return cv2.transform(image, np.full((1, channels), 1 / channels, np.float32))
 
@@ -134,12 +136,15 @@ def box_mean(values: np.ndarray, size: int) -> np.ndarray:
 def pixel_features(view: Overlay, cluster: Cluster) -> np.ndarray:
     """(d, h, w): at several scales, how far the ends differ and how much there is to differ in.
 
-    The same measures at the matches say how good a true copy can be in this image, and the
-    distance from the matches plays the part of the paper's region of interest.
+    The same measures at the matches say how good a true copy can be in this image, those of
+    the rest of the window say how bad the alternative is, and the distance from the matches plays
+    the part of the paper's region of interest.
     """
     here, there = view.colour
     raw = here - there
-    lit = cv2.subtract(cv2.scaleAdd(there, -view.gain, here), (*view.offset.tolist(), 0, 0, 0)[:4])
+    lit = cv2.subtract(
+        cv2.scaleAdd(there, -view.gain, here), np.resize(view.offset, 4).astype(float)
+    )
     lit = lit.reshape(raw.shape)
     residual = mean_of_channels(lit * lit)
     point, plain = level(residual), level(mean_of_channels(raw * raw))
@@ -153,6 +158,7 @@ def pixel_features(view: Overlay, cluster: Cluster) -> np.ndarray:
 
     compared = [near, slow, box_mean(plain, 3), *bands]
     typical = np.median([values[view.seeds] for values in compared], axis=1)
+    proof = (bands[0] - near).clip(0, 4)  # detail that the two ends share; none where it is blank
     maps = [
         point,
         plain,
@@ -165,10 +171,14 @@ def pixel_features(view: Overlay, cluster: Cluster) -> np.ndarray:
         box_mean(bands[1], 7),
         box_mean(bands[1], 19),
         box_mean(bands[3], 13),
+        box_mean(proof, 9),
+        box_mean(proof, 31),
+        box_mean(bands[2], 21),
         distance_from_matches(view, cluster),
         *compared,
     ]
-    constants = [*typical, view.whole_pixel, math.log(len(cluster))]
+    elsewhere = np.quantile(wide[::4, ::4], 0.8)
+    constants = [*typical, elsewhere, view.whole_pixel, math.log(len(cluster))]
     features = np.empty((len(maps) + len(constants), *point.shape), np.float32)
     for plane, values in zip(features, [*maps, *constants], strict=True):
         plane[:] = values
@@ -176,8 +186,9 @@ def pixel_features(view: Overlay, cluster: Cluster) -> np.ndarray:
 
 
 def distance_from_matches(view: Overlay, cluster: Cluster) -> np.ndarray:
-    away = np.ones(view.valid.shape, np.uint8)
+    height, width = view.valid.shape
+    away = np.ones((height, width), np.uint8)
     x, y = np.rint(apply(view.inward, cluster.xy[:, 0])).astype(int).T
-    away[y.clip(0, away.shape[0] - 1), x.clip(0, away.shape[1] - 1)] = 0
+    away[y.clip(0, height - 1), x.clip(0, width - 1)] = 0
     sigma = float(np.median(cluster.sigma[:, 0]) * view.inward[0, 0])
     return np.log(1 + cv2.distanceTransform(away, cv2.DIST_L2, 3) / (3 * sigma))

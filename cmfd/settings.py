@@ -5,6 +5,8 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
+from importlib.resources import files
 from types import MappingProxyType
 from typing import Literal, get_args, get_origin
 
@@ -78,7 +80,7 @@ class Settings:
     """Whether byte-identical blocks add clusters where keypoints are few."""
     verify: bool = True
     """Align, outline and score each cluster on pixels, in place of trusting its SSIM map."""
-    checks: int = 8
+    checks: int = 6
     """How many clusters may fail verification before the search ends."""
     localization: Literal["fusion", "ssim", "roi"] = "fusion"
     mask_threshold: float = 0.5
@@ -93,11 +95,12 @@ class Settings:
             if not low <= (value := getattr(self, name)) <= high:
                 raise ValueError(f"{name} must be from {low} to {high}, not {value!r}")
 
-    @property
+    @cached_property
     def identity(self) -> str:
-        """A short hash that is equal exactly when two scans would give the same results."""
+        """A short hash. Scans with the same one give the same results."""
         values = {k: v if isinstance(v, str) else float(v) for k, v in asdict(self).items()}
-        text = json.dumps([REVISION, values], sort_keys=True)
+        model = files("cmfd").joinpath("model.json").read_text() if self.verify else None
+        text = json.dumps([REVISION, values, model], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 

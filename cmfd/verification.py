@@ -10,15 +10,17 @@ from cmfd.evidence import Evidence, gather
 from cmfd.geometry import chain, invert, shift
 from cmfd.localization import explains
 from cmfd.matching import Matches
-from cmfd.model import Model, probability
+from cmfd.model import Model, Network, probability
 from cmfd.outline import outline
 from cmfd.regions import Copy, Heat, Patch
 from cmfd.screening import SIGNS, Candidate, screen
 from cmfd.settings import Settings
 
-GATE = -4.0  # log odds below which a cluster is not checked
+GATE = -3.75  # log odds below which a cluster is not checked
 ACCEPTED = 0.5  # steers the search in place of the user's threshold, which must not change a score
 MAX_COPIES = 16
+MANY_MATCHES = 40
+TOLERANCE = 3  # pixels within which a cluster is the same as one that has been checked
 
 
 @dataclass(frozen=True)
@@ -30,41 +32,46 @@ class Check:
     evidence: Evidence
 
 
+def rank(candidates: Sequence[Candidate], gate: Network) -> list[tuple[float, Candidate]]:
+    """Each candidate after its log odds, best first. Many matches earn a look in any case."""
+    if not candidates:
+        return []
+    sizes = np.array([len(candidate.cluster) for candidate in candidates])
+    odds = gate(np.column_stack([candidate.signs for candidate in candidates]))
+    odds += np.log(np.maximum(sizes / MANY_MATCHES, 1))
+    return [(odds[index], candidates[index]) for index in np.argsort(-odds, kind="stable")]
+
+
 def verify(
     matches: Matches, clusters: Sequence[Cluster], settings: Settings, model: Model
 ) -> Iterator[Check]:
-    candidates = screen(matches.scene, matches.zoom, clusters)
-    if not candidates:
-        return
-    promise = model.gate(np.column_stack([candidate.signs for candidate in candidates]))
+    """The full checks that were made, whether they passed or failed."""
     checked: list[Copy] = []
     families: list[list[Patch]] = []  # the places that are known to hold the same content
-    failures = 0
-    for index in np.argsort(-promise, kind="stable"):
-        if (
-            promise[index] < GATE
-            or failures >= settings.checks
-            or len(checked) >= MAX_COPIES + failures
-        ):
+    passed = failed = 0
+    for odds, candidate in rank(screen(matches.scene, matches.zoom, clusters), model.gate):
+        if odds < GATE or failed >= settings.checks or passed >= MAX_COPIES:
             return
-        cluster = candidates[index].cluster
-        joined = [[covers(family, cluster.xy[:, end]) for end in (0, 1)] for family in families]
-        if any(map(all, joined)) or any(explains(copy, cluster, 3) for copy in checked):
+        first, second = candidate.cluster.xy.swapaxes(0, 1)
+        if any(covers(family, first) and covers(family, second) for family in families):
             continue
-        result = check(matches, candidates[index], settings, model)
-        if result is None or result.copy.score < ACCEPTED:
-            failures += 1
-        else:
-            related = [family for family, ends in zip(families, joined, strict=True) if any(ends)]
-            families = [
-                family for family, ends in zip(families, joined, strict=True) if not any(ends)
-            ]
-            families.append(
-                [result.copy.source, result.copy.target, *(p for f in related for p in f)]
-            )
+        if any(explains(copy, candidate.cluster, TOLERANCE) for copy in checked):
+            continue
+        result = check(matches, candidate, settings, model)
         if result is not None:
             checked.append(result.copy)
             yield result
+        if result is None or result.copy.score < ACCEPTED:
+            failed += 1
+            continue
+        passed += 1
+        merged, others = [result.copy.source, result.copy.target], []
+        for family in families:
+            if covers(family, first) or covers(family, second):
+                merged += family
+            else:
+                others.append(family)
+        families = [*others, merged]
 
 
 def covers(patches: Sequence[Patch], points: np.ndarray) -> bool:

@@ -15,8 +15,12 @@ from cmfd.synthesis import Forgery, compress, forge
 FOLDS = 5
 SAME_SCENE = 0.3  # correlation of two thumbnails' detail above which they share a fold
 PASTED_ONLY = {"casia1"}  # sets whose masks leave the source out
-FORGERIES, REPROCESSED = 600, 160
+FORGERIES, LOOKALIKES, LARGE_COMPRESSED, REPROCESSED = 600, 400, 300, 160
 DRAWINGS = dict.fromkeys(KINDS, 16) | {"caption": 60, "watermark": 50, "icons": 30, "app": 30}
+HARD_DRAWINGS = {"icons": 60, "watermark": 50, "caption": 50, "frame": 25, "chart": 15, "app": 15}
+
+Made = tuple[str, np.ndarray, np.ndarray | None, int]
+"""Set, image, mask if forged, and the fold of the photo that it was made from."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,9 @@ def honest_photo(cases: Sequence[Case], rng: np.random.Generator) -> tuple[np.nd
             return np.ascontiguousarray(image[window]), case.fold
 
 
-def random_forgery(photo: np.ndarray, rng: np.random.Generator) -> Forgery:
+def random_forgery(
+    photo: np.ndarray, rng: np.random.Generator, centre: tuple[float, float] | None = None
+) -> Forgery:
     """One forgery from the whole range that the detector must find."""
 
     def sometimes(chance: float, value: float, otherwise: float) -> float:
@@ -92,6 +98,7 @@ def random_forgery(photo: np.ndarray, rng: np.random.Generator) -> Forgery:
         photo,
         rng,
         size=round(np.exp(rng.uniform(np.log(28), np.log(170)))),
+        centre=centre,
         shape=rng.choice(["polygon", "polygon", "ellipse", "box"]),
         rotation=sometimes(0.4, turn, 0),
         scale=sometimes(0.3, 2 ** rng.triangular(-1, 0, 1), 1),
@@ -105,6 +112,15 @@ def random_forgery(photo: np.ndarray, rng: np.random.Generator) -> Forgery:
     )
 
 
+def most_drawn_looking(photo: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+    """Hard edges beside flat colour, as on a sign. A copy of such a place must still be found."""
+    span = cv2.morphologyEx(photo[..., 1], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    hard, flat = (cv2.blur(part.astype(np.float32), (50, 50)) for part in (span > 40, span < 6))
+    odds = (hard.clip(0, 0.3) * flat.clip(0, 0.7)).astype(float).ravel() ** 3 + 1e-12
+    y, x = np.unravel_index(rng.choice(odds.size, p=odds / odds.sum()), span.shape)
+    return float(x), float(y)
+
+
 def reprocess(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """What may happen to any picture on its way to an archive."""
     if rng.random() < 0.08:
@@ -116,10 +132,7 @@ def reprocess(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return compress(image, int(rng.integers(40, 98))) if rng.random() < 0.55 else image
 
 
-def synthesize(
-    cases: Sequence[Case], rng: np.random.Generator
-) -> Iterator[tuple[str, np.ndarray, np.ndarray | None, int]]:
-    """Set, image, mask if forged, and the fold of the photo that it was made from."""
+def synthesize(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made]:
     for _ in range(FORGERIES):
         photo, fold = honest_photo(cases, rng)
         try:
@@ -135,7 +148,31 @@ def synthesize(
     for _ in range(REPROCESSED):
         photo, fold = honest_photo(cases, rng)
         yield "reprocessed", reprocess(resize(photo, rng.uniform(0.5, 1.3)), rng), None, fold
-    for kind, count in DRAWINGS.items():
+    yield from drawings(cases, rng, DRAWINGS)
+    for _ in range(LOOKALIKES):
+        photo, fold = honest_photo(cases, rng)
+        try:
+            forgery = random_forgery(photo, rng, most_drawn_looking(photo, rng))
+        except ValueError:
+            continue
+        image = reprocess(forgery.image, rng) if rng.random() < 0.4 else forgery.image
+        yield "synthetic_lookalikes", image, forgery.mask, fold
+    for _ in range(LARGE_COMPRESSED):
+        photo, fold = honest_photo(cases, rng)
+        size = round(rng.uniform(0.25, 0.45) * min(photo.shape[:2]))
+        try:
+            forgery = forge(photo, rng, size=size, mirrored=rng.random() < 0.25)
+        except ValueError:
+            continue
+        quality = rng.choice([rng.integers(35, 70), rng.integers(92, 101)])
+        yield "synthetic_compressed", compress(forgery.image, int(quality)), forgery.mask, fold
+    yield from drawings(cases, rng, HARD_DRAWINGS)
+
+
+def drawings(
+    cases: Sequence[Case], rng: np.random.Generator, counts: dict[str, int]
+) -> Iterator[Made]:
+    for kind, count in counts.items():
         for _ in range(count):
             photo, fold = honest_photo(cases, rng)
             image = KINDS[kind](rng, photo)

@@ -19,11 +19,12 @@ from cmfd.regions import Patch
 from cmfd.scene import Scene
 from cmfd.screening import SIGNS, Candidate, around
 from cmfd.settings import Settings
-from cmfd.verification import GATE, Check, check
+from cmfd.verification import GATE, TOLERANCE, Check, check, rank
 
 TRUE, FALSE, UNSURE = 1, 0, -1
-PIXELS = 500  # taken from each window
-ALWAYS_CHECKED, AT_MOST_CHECKED = 2, 7  # per image: the judge must see what the gate may let by
+PIXELS = 800  # taken from each window
+FAR, FAR_ODDS = 70, 0.2  # pixels beyond the usual window, and how likely one there is to be taken
+ALWAYS_CHECKED, AT_MOST_CHECKED = 1, 7  # per image: the judge must see what the gate may let by
 
 
 class Examples(NamedTuple):
@@ -89,11 +90,14 @@ def pixel_examples(
     box = enclose(
         np.vstack([corners(extent), corners(first_window(scene, cluster))]), 0, scene.shape
     )
-    view = overlay(scene, cluster, box)
+    view = overlay(scene, cluster, enclose(corners(box), FAR, scene.shape))
     if not view.valid.any():
         return None
     labels = pull(copied, invert(view.inward), Box(0, 0, *view.valid.shape[::-1]))
-    at = rng.choice(np.flatnonzero(view.valid), PIXELS)
+    odds = np.full(view.valid.shape, FAR_ODDS)
+    odds[slices(enclose(apply(view.inward, corners(box)), 0, odds.shape))] = 1
+    odds *= view.valid
+    at = rng.choice(odds.size, PIXELS, p=odds.ravel() / odds.sum())
     features = pixel_features(view, cluster)
     return Examples(features.reshape(len(features), -1)[:, at].T, labels.take(at))
 
@@ -103,14 +107,11 @@ def check_generously(
 ) -> list[Check]:
     """Check more candidates than the detector would, with no help from a judge."""
     checks: list[Check] = []
-    if not candidates:
-        return checks
-    promise = model.gate(np.column_stack([candidate.signs for candidate in candidates]))
-    for index in np.argsort(-promise)[: 3 * AT_MOST_CHECKED]:
-        if len(checks) >= (ALWAYS_CHECKED if promise[index] < GATE else AT_MOST_CHECKED):
+    for odds, candidate in rank(candidates, model.gate)[: 3 * AT_MOST_CHECKED]:
+        if len(checks) >= (ALWAYS_CHECKED if odds < GATE else AT_MOST_CHECKED):
             break
-        fresh = not any(explains(done.copy, candidates[index].cluster, 3) for done in checks)
-        if fresh and (done := check(matches, candidates[index], settings, model)):
+        fresh = not any(explains(done.copy, candidate.cluster, TOLERANCE) for done in checks)
+        if fresh and (done := check(matches, candidate, settings, model)):
             checks.append(done)
     return checks
 

@@ -28,7 +28,7 @@ from cmfd.screening import Candidate, screen
 
 SETTINGS = cmfd.PRESETS["default"]
 LABELLED_WEIGHT = 2.0  # of a labelled image beside a synthetic one
-HONEST_WEIGHT = 2  # of a false example beside a true one, for the judge: archives are mostly honest
+DRAWN_WEIGHT = 2.0  # of a drawing beside another synthetic image, for the judge
 
 
 def no_judge(evidence: np.ndarray) -> np.ndarray:
@@ -87,7 +87,8 @@ def fit(
         if recipe is training.GATE:  # one true cluster is enough, and it is usually the strongest
             weights *= np.where(labels == TRUE, 4 / np.maximum(labels.cumsum(), 1), 1)
         if recipe is training.JUDGE:
-            weights *= np.where(labels == TRUE, max(labels.sum(), 1) ** -0.5, HONEST_WEIGHT)
+            false = DRAWN_WEIGHT if case.group.startswith("drawn") else 1
+            weights *= np.where(labels == TRUE, max(labels.sum(), 1) ** -0.5, false)
         parts.append((inputs, labels, weights))
     return training.train(*map(np.concatenate, zip(*parts, strict=True)), recipe)
 

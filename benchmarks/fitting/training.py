@@ -21,9 +21,9 @@ class Recipe:
     batch: int
 
 
-GATE = Recipe(units=24, members=2, decay=0.02, epochs=25, batch=256)
-PIXEL = Recipe(units=32, members=1, decay=1e-3, epochs=14, batch=512)
-JUDGE = Recipe(units=16, members=6, decay=0.3, epochs=60, batch=128)
+GATE = Recipe(units=24, members=3, decay=0.06, epochs=15, batch=256)
+PIXEL = Recipe(units=22, members=2, decay=2e-3, epochs=12, batch=1024)
+JUDGE = Recipe(units=20, members=6, decay=0.08, epochs=30, batch=128)
 
 
 def train(inputs: np.ndarray, labels: np.ndarray, weights: np.ndarray, recipe: Recipe) -> Network:

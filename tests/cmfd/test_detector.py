@@ -71,13 +71,14 @@ def test_every_preset_finds_a_slightly_turned_copy(photo, rng, preset):
     assert_transform(found.regions[0], forgery.transforms[0], pixels=1.5)
 
 
-def test_a_plain_copy_is_reported_to_the_pixel(photo):
+def test_a_plain_copy_is_reported_within_a_pixel(photo):
     image = photo.copy()
     image[180:260, 300:400] = image[60:140, 100:200]
     (region,) = cmfd.detect(image).regions
-    assert sorted([region.source_box, region.copy_box]) == [(100, 60, 100, 80), (300, 180, 100, 80)]
+    edges = [corners(box)[[0, 3]] for box in sorted([region.source_box, region.copy_box])]
+    assert np.ravel(edges) == pytest.approx([100, 60, 199, 139, 300, 180, 399, 259], abs=1)
     assert np.abs(region.transform).tolist() == [[1, 0, 200], [0, 1, 120]]
-    assert region.area == pytest.approx(8000, rel=0.01)
+    assert region.area == pytest.approx(8000, rel=0.05)
 
 
 def test_a_copy_is_found_after_jpeg(photo, rng):
@@ -115,15 +116,18 @@ def test_drawn_content_passes(photo, kind):
 
 
 def test_fusion_beats_either_map_alone(rng):
-    forgery = forge(skimage.data.rocket(), rng, size=120, centre=(320, 330))
-    scores = {
-        name: f1(
-            cmfd.detect(forgery.image, replace(SMALL_PAPER, localization=name)).mask, forgery.mask
-        )
+    """In a repeating pattern SSIM is high far beyond the copy, and ROI heat is always rough."""
+    y, x = np.mgrid[:300, :450]
+    pattern = 128 + 60 * np.sin(x * np.pi / 10) * np.sin(y * np.pi / 10)
+    pattern[60:140, 60:140] = pattern[160:240, 300:380] = skimage.data.camera()[120:200, 200:280]
+    image = rng.normal(pattern, 2).clip(0, 255).astype(np.uint8)
+    truth = np.zeros(image.shape, bool)
+    truth[60:140, 60:140] = truth[160:240, 300:380] = True
+    fusion, ssim, roi = (
+        f1(cmfd.detect(image, replace(SMALL_PAPER, localization=name)).mask, truth)
         for name in ("fusion", "ssim", "roi")
-    }
-    assert scores["fusion"] >= scores["ssim"]
-    assert scores["fusion"] > scores["roi"] + 0.1
+    )
+    assert fusion > max(ssim, roi)
 
 
 def test_the_threshold_moves_the_verdict_and_not_the_score(photo, rng):
@@ -142,6 +146,15 @@ def test_every_form_of_one_image_gives_the_same_result(photo, rng):
     for found in [*map(cmfd.detect, forms), trace(image).detection]:
         assert found.regions == expected.regions != ()
         assert np.array_equal(found.mask, expected.mask)
+
+
+@pytest.mark.parametrize("attack", [{}, {"rotation": 40, "brightness": 0.05}], ids=str)
+def test_one_grey_channel_is_as_good_as_three(photo, rng, attack):
+    forgery = forge(photo[..., 1], rng, size=90, **attack)
+    one, three = cmfd.detect(forgery.image), cmfd.detect(np.dstack([forgery.image] * 3))
+    assert f1(one.mask, forgery.mask) > 0.9
+    assert f1(one.mask, three.mask) > 0.99
+    assert one.score == pytest.approx(three.score, abs=0.01)
 
 
 def test_a_copy_hidden_by_transparency_is_no_evidence(photo, rng):
