@@ -9,7 +9,7 @@ BASELINE is a script, run as `BASELINE DATA OUT`, that reads DATA/<set>/{forged,
 
 import argparse
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import cv2
@@ -19,13 +19,14 @@ from benchmarks.drawn.symbols import symbol_page
 from benchmarks.experiment import table
 from benchmarks.fitting.cases import labelled_cases, thumbnail, write
 from benchmarks.pipeline import Cost, labelled, measure, scan
-from cmfd.synthesis import forge
+from cmfd.synthesis import Forgery, forge
 from transforms import read_results
 from transforms.scoring import pixel_scores
 
 SIZES = {"3 MP": (2000, 1500), "12 MP": (4000, 3000), "50 MP": (8160, 6120)}
 TILE = (1020, 765)
 COPY = 150  # pixels wide
+TURNS = (0, 30) * 4  # degrees; one forgery for each, from a random place
 REPEATS = 8  # scans of one small image, so that start-up does not decide the ratio
 
 
@@ -65,35 +66,45 @@ def mosaic(data: Path, size: tuple[int, int], rng: np.random.Generator) -> np.nd
     return image
 
 
-def scan_image(image: np.ndarray, folder: Path, preset: str, repeats: int = 1) -> Cost:
+def scan_images(images: Sequence[np.ndarray], folder: Path, preset: str = "default") -> Cost:
     inputs = folder / "data" / "set" / "forged"
-    for number in range(repeats):
+    for number, image in enumerate(images):
         write(inputs / f"{number}.jpg", image)
-    return scan([inputs], repeats, folder / preset, "--preset", preset, "--workers", 1)
+    return scan([inputs], len(images), folder / "out", "--preset", preset, "--workers", 1)
+
+
+def count_found(forgeries: Sequence[Forgery], folder: Path) -> int:
+    scan_images([forgery.image for forgery in forgeries], folder)
+    found = 0
+    for row in read_results(folder / "out", ["uri", "mask"]).to_pylist():
+        if row["mask"]:
+            mask = np.greater(cv2.imdecode(np.frombuffer(row["mask"], np.uint8), 0), 0)
+            found += pixel_scores(mask, forgeries[int(Path(row["uri"]).stem)].mask).f1 > 0.5
+    return found
 
 
 def sizes(args: argparse.Namespace, scratch: Path) -> None:
     rng, rows = np.random.default_rng(0), []
     for name, size in SIZES.items():
-        forgery = forge(mosaic(args.data, size, rng), rng, size=COPY, shape="box")
-        cost = scan_image(forgery.image, scratch / name, "default")
+        photo = mosaic(args.data, size, rng)
+        forgeries = [forge(photo, rng, size=COPY, shape="box", rotation=turn) for turn in TURNS]
+        cost = scan_images([forgeries[0].image], scratch / name)
         baseline = measure(args.baseline, scratch / name / "data", scratch / "baseline")
-        png = read_results(scratch / name / "default", ["mask"])["mask"][0].as_py()
-        mask = cv2.imdecode(np.frombuffer(png, np.uint8), 0) > 0 if png else forgery.mask & False
-        f1 = 100 * pixel_scores(mask, forgery.mask).f1
         figures = [f"{c.cpu_seconds:.1f} s, {c.peak_mb:.0f} MB" for c in (cost, baseline)]
-        rows.append([name, *figures, f"{f1:.0f}"])
-    print(table(["Photo", "`default`", "Baseline", "Pixel F1"], rows), end="\n\n")
+        found = count_found(forgeries, scratch / name / "all")
+        rows.append([name, *figures, f"{found} of {len(forgeries)}"])
+    print(table(["Photo", "`default`", "Baseline", f"{COPY} px copies found"], rows), end="\n\n")
 
     photo = mosaic(args.data, SIZES["3 MP"], rng)
-    plain = scan_image(photo, scratch / "photo", "default", REPEATS).cpu_seconds
-    pages = [symbol_page(rng, photo, size=SIZES["3 MP"]) for _ in range(3)]
-    for number, page in enumerate(pages):
-        cost = scan_image(page, scratch / f"page{number}", "default", REPEATS)
+    plain = scan_images([photo] * REPEATS, scratch / "photo").cpu_seconds
+    for number in range(3):
+        page = symbol_page(rng, photo, size=SIZES["3 MP"])
+        cost = scan_images([page] * REPEATS, scratch / f"page{number}")
         print(f"a 3 MP page of symbols costs {cost.cpu_seconds / plain:.2f} times a photo")
 
     forgery = forge(mosaic(args.data, (1024, 768), rng), rng, size=COPY)
-    print(f"`paper` at 1024×768, start-up included: {scan_image(forgery.image, scratch, 'paper')}")
+    cost = scan_images([forgery.image], scratch, "paper")
+    print(f"`paper` at 1024×768, start-up included: {cost}")
 
 
 def main() -> None:

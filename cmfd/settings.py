@@ -47,7 +47,8 @@ class Settings:
     long_edge: int = 30_000
     """The zoom aims at this long edge or at `megapixels`, whichever is the smaller image."""
     megapixels: float = 2.0
-    min_zoom: float = 0.5
+    min_zoom: float = 1.0
+    """Halving a large photo quarters its keypoints, and leaves a small copy with too few."""
     max_zoom: float = 3.0
     contrast_threshold: float = 0.0
     """SIFT's, on grey from 0 to 1. Stock SIFT uses 0.04."""
@@ -111,7 +112,6 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
         "paper": Settings(
             long_edge=3000,
             megapixels=9.0,
-            min_zoom=1.0,
             max_zoom=16.0,
             patch_radius=10.0,
             search="hierarchical",
@@ -126,7 +126,9 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
             verify=False,
             mask_threshold=0.4,
         ),
-        "fast": replace(DEFAULT, megapixels=0.8, max_zoom=2.0, candidates=32, checks=3),
+        "fast": replace(
+            DEFAULT, megapixels=0.8, min_zoom=0.5, max_zoom=2.0, candidates=32, checks=3
+        ),
     }
 )
 

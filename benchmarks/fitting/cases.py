@@ -16,6 +16,7 @@ FOLDS = 5
 SAME_SCENE = 0.3  # correlation of two thumbnails' detail above which they share a fold
 PASTED_ONLY = {"casia1"}  # sets whose masks leave the source out
 FORGERIES, LOOKALIKES, LARGE_COMPRESSED, REPROCESSED = 600, 400, 300, 160
+ENLARGED, WINDOW = 240, (1400, 2000)  # two in three stay honest; the most that is kept of each
 DRAWINGS = dict.fromkeys(KINDS, 16) | {"caption": 60, "watermark": 50, "icons": 30, "app": 30}
 HARD_DRAWINGS = {"icons": 60, "watermark": 50, "caption": 50, "frame": 25, "chart": 15, "app": 15}
 
@@ -167,6 +168,27 @@ def synthesize(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made
         quality = rng.choice([rng.integers(35, 70), rng.integers(92, 101)])
         yield "synthetic_compressed", compress(forgery.image, int(quality)), forgery.mask, fold
     yield from drawings(cases, rng, HARD_DRAWINGS)
+    yield from enlarged(cases, *rng.spawn(1))
+
+
+def enlarged(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made]:
+    """Soft shapes under grain, as a large sensor gives them. Many of their patches look alike."""
+    for number in range(ENLARGED):
+        photo, fold = honest_photo(cases, rng)
+        soft = resize(photo, np.exp(rng.uniform(np.log(2), np.log(9))))
+        y, x = (rng.integers(max(slack, 0) + 1) for slack in np.subtract(soft.shape[:2], WINDOW))
+        soft = soft[y : y + WINDOW[0], x : x + WINDOW[1]]
+        grain = rng.standard_normal((*soft.shape[:2], rng.choice([1, 3])), np.float32)
+        grain = np.atleast_3d(blur(grain, rng.uniform(0.1, 1)))
+        image = (soft + grain * rng.uniform(0, 5) / grain.std()).clip(0, 255).astype(np.uint8)
+        mask = None
+        if number % 3 == 0:
+            turn, size = rng.choice([0, rng.uniform(-180, 180)]), int(rng.integers(70, 200))
+            forgery = forge(image, rng, size=size, rotation=turn, mirrored=rng.random() < 0.2)
+            image, mask = forgery.image, forgery.mask
+        if rng.random() < 0.8:
+            image = compress(image, int(rng.integers(75, 98)))
+        yield "enlarged", image, mask, fold
 
 
 def drawings(

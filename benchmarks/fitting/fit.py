@@ -27,6 +27,7 @@ from cmfd.scene import prepare
 from cmfd.screening import Candidate, screen
 
 SETTINGS = cmfd.PRESETS["default"]
+COARSE = replace(SETTINGS, megapixels=0.5, min_zoom=0.5, max_zoom=2)
 LABELLED_WEIGHT = 2.0  # of a labelled image beside a synthetic one
 DRAWN_WEIGHT = 2.0  # of a drawing beside another synthetic image, for the judge
 
@@ -41,7 +42,7 @@ def candidates_of(case: Case, work: Path) -> tuple[Matches, list[Candidate]]:
     if not store.exists():
         # One model serves every zoom, so some synthetic cases are seen with fewer keypoints.
         coarse = case.made and int(case.path.stem.split("_")[0]) % 3 == 0
-        settings = replace(SETTINGS, megapixels=0.5, max_zoom=2) if coarse else SETTINGS
+        settings = COARSE if coarse else SETTINGS
         words = detector.match_words(detector.detect_keypoints(case.image(), settings), settings)
         matches = detector.match_phrases(words, settings)
         clusters = detector.find_clusters(matches, settings)
