@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
 POM = ROOT / "deploy/flink/pom.xml"
 CACHE = ROOT / ".cache/flink"
 OPERATOR_VERSION = "1.10.0"
+TRIES = 3
 
 
 class Unavailable(Exception):
@@ -102,10 +103,14 @@ def _build_job_server(scratch):
 
 def _maven(*arguments):
     quick_start = f"{os.environ.get('MAVEN_OPTS', '')} -XX:TieredStopAtLevel=1"
-    _run("mvn", "--batch-mode", "--quiet", *arguments, MAVEN_OPTS=quick_start)
+    options = "--batch-mode", "--quiet", "--update-snapshots"  # the last forgets failed downloads
+    _run("mvn", *options, *arguments, MAVEN_OPTS=quick_start)
 
 
 def _run(*command, **environment):
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    if done.returncode:
-        raise Unavailable(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
+    """Tries again, as a connection may drop mid-download. Maven and pip keep what has arrived."""
+    for _ in range(TRIES):
+        done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+        if not done.returncode:
+            return
+    raise Unavailable(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
