@@ -15,8 +15,9 @@ from cmfd.synthesis import Forgery, compress, forge
 FOLDS = 5
 SAME_SCENE = 0.3  # correlation of two thumbnails' detail above which they share a fold
 PASTED_ONLY = {"casia1"}  # sets whose masks leave the source out
-FORGERIES, LOOKALIKES, LARGE_COMPRESSED, REPROCESSED = 600, 400, 300, 160
+FORGERIES, LOOKALIKES, LARGE_COMPRESSED, WARPED, REPROCESSED = 600, 400, 300, 240, 160
 ENLARGED, WINDOW = 240, (1400, 2000)  # two in three stay honest; the most that is kept of each
+SIGNS, LETTERED = 150, ["text", "table", "symbol_rows", "chart", "app"]  # one in three stays honest
 DRAWINGS = dict.fromkeys(KINDS, 16) | {"caption": 60, "watermark": 50, "icons": 30, "app": 30}
 HARD_DRAWINGS = {"icons": 60, "watermark": 50, "caption": 50, "frame": 25, "chart": 15, "app": 15}
 
@@ -169,6 +170,51 @@ def synthesize(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made
         yield "synthetic_compressed", compress(forgery.image, int(quality)), forgery.mask, fold
     yield from drawings(cases, rng, HARD_DRAWINGS)
     yield from enlarged(cases, *rng.spawn(1))
+    yield from signs(cases, *rng.spawn(1))
+    yield from warped(cases, *rng.spawn(1))
+
+
+def warped(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made]:
+    """Small objects, rescaled or slightly turned, which are easily taken for repeated symbols."""
+    for number in range(WARPED):
+        photo, fold = honest_photo(cases, rng)
+        turn, scale = (rng.normal(0, 6), 1) if number % 2 else (0, 2 ** rng.uniform(-1, 1))
+        centre, size = most_drawn_looking(photo, rng), int(rng.integers(36, 90))
+        try:
+            forgery = forge(photo, rng, size=size, centre=centre, rotation=turn, scale=scale)
+        except ValueError:
+            continue
+        image = reprocess(forgery.image, rng) if rng.random() < 0.3 else forgery.image
+        yield "synthetic_warped", image, forgery.mask, fold
+
+
+def with_grain(image: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
+    grain = rng.standard_normal((*image.shape[:2], rng.choice([1, 3])), np.float32)
+    grain = np.atleast_3d(blur(grain, rng.uniform(0.1, 1)))
+    return (image + grain * sigma / grain.std()).clip(0, 255).astype(np.uint8)
+
+
+def signs(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made]:
+    """Drawings as a camera sees them. Only a pasted part repeats its grain as well as its shape."""
+    for number in range(SIGNS):
+        photo, fold = honest_photo(cases, rng)
+        drawing = KINDS[rng.choice(LETTERED)](rng, photo)
+        zoom = rng.uniform(1.5, 5)
+        x, y = most_drawn_looking(drawing, rng)
+        view = cv2.getRotationMatrix2D((x, y), rng.uniform(-5, 5), zoom)
+        view[:, 2] += 400 - x, 300 - y
+        seen = cv2.warpAffine(
+            drawing, view, (800, 600), None, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE
+        )
+        lit = seen * rng.uniform(0.6, 0.8, 3) + rng.uniform(15, 45)
+        image, mask = with_grain(lit, rng.uniform(0.5, 2.5), rng), None
+        if rng.random() < 0.7:
+            image = compress(image, int(rng.integers(85, 98)))
+        if number % 3:
+            centre, size = most_drawn_looking(image, rng), int(rng.integers(50, 160))
+            forgery = forge(image, rng, size=size, centre=centre)
+            image, mask = forgery.image, forgery.mask
+        yield "signs", image, mask, fold
 
 
 def enlarged(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made]:
@@ -178,9 +224,7 @@ def enlarged(cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Made]:
         soft = resize(photo, np.exp(rng.uniform(np.log(2), np.log(9))))
         y, x = (rng.integers(max(slack, 0) + 1) for slack in np.subtract(soft.shape[:2], WINDOW))
         soft = soft[y : y + WINDOW[0], x : x + WINDOW[1]]
-        grain = rng.standard_normal((*soft.shape[:2], rng.choice([1, 3])), np.float32)
-        grain = np.atleast_3d(blur(grain, rng.uniform(0.1, 1)))
-        image = (soft + grain * rng.uniform(0, 5) / grain.std()).clip(0, 255).astype(np.uint8)
+        image = with_grain(soft, rng.uniform(0, 5), rng)
         mask = None
         if number % 3 == 0:
             turn, size = rng.choice([0, rng.uniform(-180, 180)]), int(rng.integers(70, 200))

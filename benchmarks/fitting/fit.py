@@ -29,7 +29,9 @@ from cmfd.screening import Candidate, screen
 SETTINGS = cmfd.PRESETS["default"]
 COARSE = replace(SETTINGS, megapixels=0.5, min_zoom=0.5, max_zoom=2)
 LABELLED_WEIGHT = 2.0  # of a labelled image beside a synthetic one
+JUDGED_WEIGHT = 3.0  # the same, for the judge
 DRAWN_WEIGHT = 2.0  # of a drawing beside another synthetic image, for the judge
+JUDGE_ONLY = {"signs", "synthetic_warped"}  # the other two networks do better without these
 
 
 def no_judge(evidence: np.ndarray) -> np.ndarray:
@@ -55,8 +57,10 @@ def candidates_of(case: Case, work: Path) -> tuple[Matches, list[Candidate]]:
     return replace(matches, scene=scene), screen(scene, matches.zoom, clusters)
 
 
-def first_pass(case: Case, work: Path) -> tuple[Examples, Examples | None]:
+def first_pass(case: Case, work: Path) -> tuple[Examples | None, Examples | None]:
     """Examples for the gate and the pixel network."""
+    if case.group in JUDGE_ONLY:
+        return None, None
     matches, candidates = candidates_of(case, work)
     gate = examples.gate_examples(case, candidates)
     if not len(true := np.flatnonzero(gate.labels == TRUE)):
@@ -72,25 +76,30 @@ def second_pass(case: Case, work: Path, models: Sequence[Model]) -> Examples:
     return examples.judge_examples(case, checks)
 
 
+def plain_weights(case: Case, labels: np.ndarray) -> np.ndarray:
+    return np.full(len(labels), 1.0 if case.made else LABELLED_WEIGHT)
+
+
+def judge_weights(case: Case, labels: np.ndarray) -> np.ndarray:
+    """An image's true pairs share their weight, as one is enough to flag it."""
+    false = DRAWN_WEIGHT if case.group.startswith("drawn") else 1
+    weights = np.where(labels == TRUE, max(labels.sum(), 1) ** -0.5, false)
+    return weights * (1 if case.made else JUDGED_WEIGHT)
+
+
 def fit(
     held_out: int,
     cases: Sequence[Case],
     found: Sequence[Examples | None],
     recipe: training.Recipe,
+    weigh: Callable[[Case, np.ndarray], np.ndarray] = plain_weights,
 ) -> Network:
     """Train on all folds but one."""
     parts = []
     for case, some in zip(cases, found, strict=True):
         if some is None or case.fold == held_out or not (sure := some.labels != UNSURE).any():
             continue
-        inputs, labels = some.inputs[sure], some.labels[sure]
-        weights = np.full(len(labels), 1.0 if case.made else LABELLED_WEIGHT)
-        if recipe is training.GATE:  # one true cluster is enough, and it is usually the strongest
-            weights *= np.where(labels == TRUE, 4 / np.maximum(labels.cumsum(), 1), 1)
-        if recipe is training.JUDGE:
-            false = DRAWN_WEIGHT if case.group.startswith("drawn") else 1
-            weights *= np.where(labels == TRUE, max(labels.sum(), 1) ** -0.5, false)
-        parts.append((inputs, labels, weights))
+        parts.append((some.inputs[sure], some.labels[sure], weigh(case, some.labels[sure])))
     return training.train(*map(np.concatenate, zip(*parts, strict=True)), recipe)
 
 
@@ -115,7 +124,9 @@ def main() -> None:
         pixels = each(fit, folds, cases=cases, found=pixel, recipe=training.PIXEL)
         models = [Model(*pair, no_judge) for pair in zip(gates, pixels, strict=True)]
         judged = each(second_pass, cases, work=args.work, models=models)
-        judges = each(fit, folds, cases=cases, found=judged, recipe=training.JUDGE)
+        judges = each(
+            fit, folds, cases=cases, found=judged, recipe=training.JUDGE, weigh=judge_weights
+        )
 
     (args.work / "models").mkdir(exist_ok=True)
     targets = [args.work / "models" / f"{fold}.json" for fold in range(FOLDS)]

@@ -19,11 +19,13 @@ class Recipe:
     decay: float
     epochs: int
     batch: int
+    lean: float = 0.0
+    """Log odds added to every answer. It sets the rate of false alarms at a score of 0.5."""
 
 
 GATE = Recipe(units=24, members=3, decay=0.06, epochs=15, batch=256)
 PIXEL = Recipe(units=22, members=2, decay=2e-3, epochs=12, batch=1024)
-JUDGE = Recipe(units=20, members=6, decay=0.08, epochs=30, batch=128)
+JUDGE = Recipe(units=20, members=12, decay=0.08, epochs=30, batch=128, lean=0.6)
 
 
 def train(inputs: np.ndarray, labels: np.ndarray, weights: np.ndarray, recipe: Recipe) -> Network:
@@ -31,7 +33,7 @@ def train(inputs: np.ndarray, labels: np.ndarray, weights: np.ndarray, recipe: R
     inputs = inputs.clip(low, high)
     mean, spread = inputs.mean(axis=0), inputs.std(axis=0) + 1e-6
     standard = ((inputs - mean) / spread).astype(np.float32)
-    hidden, output, bias = [], [], 0.0
+    hidden, output, bias = [], [], recipe.lean
     for seed in range(recipe.members):
         member = MLPClassifier(
             (recipe.units,), alpha=recipe.decay, batch_size=recipe.batch, random_state=seed,

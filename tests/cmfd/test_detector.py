@@ -86,6 +86,13 @@ def test_a_copy_is_found_after_jpeg(photo, rng):
     assert f1(cmfd.detect(compress(forgery.image, 50)).mask, forgery.mask) > 0.85
 
 
+def test_only_the_copy_is_found_in_a_large_soft_grainy_jpeg(photo, rng):
+    smooth = cv2.resize(photo, (3600, 2400), interpolation=cv2.INTER_CUBIC)
+    grain = rng.normal(0, 3, (*smooth.shape[:2], 1)).astype(np.float32)
+    forgery = forge((smooth + grain).clip(0, 255).astype(np.uint8), rng, size=110, shape="box")
+    assert f1(cmfd.detect(compress(forgery.image, 95)).mask, forgery.mask) > 0.85
+
+
 def test_every_paste_of_one_source_is_found(photo, rng):
     forgery = forge(photo, rng, size=64, copies=4, centre=(170, 115))
     found = cmfd.detect(forgery.image)

@@ -37,5 +37,10 @@ def test_the_paper_enlarges_the_long_edge_to_3000(shape, zoom):
     assert choose_zoom(shape, PRESETS["paper"]) == pytest.approx(zoom)
 
 
+@pytest.mark.parametrize(("shape", "zoom"), [((3000, 4000), 1), ((8000, 8000), 0.5)])
+def test_the_default_reduces_a_photo_only_past_16_megapixels(shape, zoom):
+    assert choose_zoom(shape, PRESETS["default"]) == pytest.approx(zoom)
+
+
 def test_a_blank_image_has_no_keypoints():
     assert len(detect_keypoints(np.full((120, 160), 77, np.uint8), PRESETS["default"])) == 0
