@@ -15,7 +15,7 @@ from cmfd.moments import compare
 from cmfd.settings import Settings
 
 BINS = 80
-MIN_PER_BIN = 6
+MIN_PER_BIN = 3  # the paper's 6 loses a compressed copy that keeps only about ten matches
 FEW_POINTS, MANY_POINTS, MANY_CLUSTERS = 3, 20, 10  # DBSCAN's two densities, and when to switch
 MIN_RADIUS = 8  # zoomed pixels; offsets that all agree would otherwise give a radius of zero
 INLIER_DISTANCE = 3  # zoomed pixels: three σ of a keypoint's position
