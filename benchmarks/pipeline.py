@@ -9,7 +9,6 @@ DATA holds <set>/forged/ and <set>/authentic/.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -23,6 +22,14 @@ import numpy as np
 
 from transforms import read_runs, sandbox
 
+# A process starts with its parent's peak memory as its own, so its parent must be small.
+METER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+sys.exit(status)
+"""
 BARE_DETECTOR = """
 import pathlib, sys, cmfd
 from transforms.decoding import decode_image
@@ -55,18 +62,14 @@ class Cost(NamedTuple):
 
 def measure(*arguments: object, environment: dict[str, str] | None = None) -> Cost:
     """Run Python with `arguments`."""
-    command = [sys.executable, *map(str, arguments)]
-    with tempfile.TemporaryFile("w+") as log:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            log.seek(0)
-            raise SystemExit(log.read())
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * bytes_per_unit / 1e6)
+    command = [sys.executable, "-S", "-c", METER, sys.executable, *map(str, arguments)]
+    start = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    cpu_seconds, peak = map(float, done.stdout.split())
+    return Cost(seconds, cpu_seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
 def scan(inputs: list[Path], images: int, output: Path, *options: object) -> Cost:
