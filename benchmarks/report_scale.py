@@ -7,12 +7,9 @@ import argparse
 import io
 import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from datetime import UTC, datetime, timedelta
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +20,7 @@ from skimage import data
 
 from benchmarks.browser import READY, chromium
 from benchmarks.known_rows import flagged_row
+from benchmarks.pipeline import Cost, measure
 from cmfd.synthesis import forge
 from transforms import listing, results, schema
 
@@ -41,9 +39,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # In a process of its own: a child's peak memory starts from its parent's.
-        with get_context("spawn").Pool(1) as pool:
-            pool.apply(write_results, (folder, args.rows, args.flagged, tuple(args.size)))
+        write_results(folder, args.rows, args.flagged, tuple(args.size))
         print(f"{args.rows:,} images, {args.flagged:,} flagged, of {args.size[0]}×{args.size[1]}")
         for label in ("first build", "second build"):
             print(f"{label}: {build(folder / 'out')}", flush=True)
@@ -86,17 +82,8 @@ def write_results(folder: Path, images: int, flagged: int, size: tuple[int, int]
             results.write_file(str(folder / "out"), f"results/{age}-{start}.parquet", table)
 
 
-def build(output: Path) -> str:
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "pipelines", "report", str(output), "--max-images", "1000000"]
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        raise SystemExit("cmfd report failed")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return (
-        f"{time.perf_counter() - started:.0f} s, {usage.ru_utime + usage.ru_stime:.0f} CPU s, "
-        f"peak memory {peak / 1e6:.0f} MB"
-    )
+def build(output: Path) -> Cost:
+    return measure("-m", "pipelines", "report", output, "--max-images", 1_000_000)
 
 
 def open_page(index: Path) -> str:
