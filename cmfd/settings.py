@@ -127,7 +127,7 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
             mask_threshold=0.4,
         ),
         "fast": replace(
-            DEFAULT, megapixels=0.8, min_zoom=0.5, max_zoom=2.0, candidates=32, checks=3
+            DEFAULT, megapixels=0.6, min_zoom=0.5, max_zoom=1.8, candidates=28, checks=3
         ),
     }
 )
