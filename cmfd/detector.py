@@ -79,7 +79,7 @@ class Trace:
     keypoints: np.ndarray
     """(n, 3): x, y, σ."""
     word_matches: np.ndarray
-    """(m, 2, 2): match, end, coordinate."""
+    """(m, 2, 2): match, end, coordinate. The most alike come first."""
     phrase_matches: np.ndarray
     saliency: np.ndarray
     roi: np.ndarray
@@ -103,8 +103,8 @@ def trace(image: np.ndarray, settings: Settings | str = "default") -> Trace:
         clusters = [c for c in clusters if any(explains(copy, c, 3) for copy in copies)]
     return Trace(
         keypoints=np.column_stack([keypoints.xy, keypoints.sigma]) * pitch,
-        word_matches=words.xy * pitch,
-        phrase_matches=matches.xy * pitch,
+        word_matches=words.xy[words.distance.argsort(kind="stable")] * pitch,
+        phrase_matches=matches.xy[matches.distance.argsort(kind="stable")] * pitch,
         saliency=(heat - heat.min()) / max(np.ptp(heat), 1e-6),
         roi=roi_heat(scene.shape, zoom, clusters),
         similarity=paint_similarity(scene.shape, copies),

@@ -23,7 +23,7 @@ PAPER, INK, FAINT_INK = (255, 255, 255), (24, 28, 34), (96, 104, 116)
 PANEL_AREA = 560 * 420
 LONGEST_PANEL_EDGE, NARROWEST_CELL = 1000, 300
 MARGIN, HEADER, CAPTION, LEGEND_LINE = 20, 84, 54, 28
-MOST_MATCHES_DRAWN = 3000
+MOST_MATCHES_DRAWN = 300
 _SUBPIXEL_BITS = 4
 
 
@@ -43,8 +43,8 @@ def draw_stages(
     dimmed = cv2.convertScaleAbs(grey, alpha=0.5)
 
     def matches(title: str, pairs: np.ndarray) -> Panel:
-        drawn = pairs[:: math.ceil(len(pairs) / MOST_MATCHES_DRAWN) or 1]
-        note = f"{len(pairs):,} pairs" + (f", {len(drawn):,} drawn" * (len(drawn) < len(pairs)))
+        drawn = pairs[:MOST_MATCHES_DRAWN]
+        note = f"{len(pairs):,} pairs" + (f", best {len(drawn)} drawn" * (len(drawn) < len(pairs)))
         return Panel(title, note, _with_lines(dimmed, (drawn + 0.5) * zoom - 0.5))
 
     points = (trace.keypoints[:, :2] + 0.5) * zoom - 0.5

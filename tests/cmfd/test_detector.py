@@ -223,3 +223,11 @@ def test_any_tiling_gives_a_consistent_result(height, width, channels, period, s
 def test_a_wrong_array_is_explained(image, message):
     with pytest.raises(ValueError, match=message):
         cmfd.detect(image)
+
+
+def test_a_trace_puts_the_copys_matches_first(photo, rng):
+    forgery = forge(photo, rng, size=110, centre=(150, 130), rotation=35)
+    seen = trace(forgery.image)
+    for matches in (seen.word_matches, seen.phrase_matches):
+        x, y = np.moveaxis(matches[:40].round().astype(int), 2, 0)
+        assert forgery.mask[y, x].all(axis=1).mean() > 0.8
