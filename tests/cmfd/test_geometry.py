@@ -49,7 +49,7 @@ def test_dbscan_separates_two_offsets_from_strays(rng):
 
 
 def test_the_two_filters_keep_crowded_bins():
-    assert in_full_bin(np.array([5.0] * 7 + [50] * 6 + [90])).tolist() == [True] * 7 + [False] * 7
+    assert in_full_bin(np.array([5.0] * 4 + [50] * 3 + [90])).tolist() == [True] * 4 + [False] * 4
     angles = np.array([0.5] * 9 + [-2] * 7 + [2] * 6 + [1])
     assert in_main_rotation(angles).tolist() == [True] * 16 + [False] * 7
 
