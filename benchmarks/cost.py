@@ -21,7 +21,8 @@ from benchmarks.fitting.cases import labelled_cases, thumbnail, write
 from benchmarks.pipeline import Cost, labelled, measure, scan
 from cmfd.synthesis import Forgery, forge
 from transforms import read_results
-from transforms.scoring import pixel_scores
+from transforms.decoding import DEFAULT_MAX_PIXELS
+from transforms.scoring import decode_mask, pixel_scores
 
 SIZES = {"3 MP": (2000, 1500), "12 MP": (4000, 3000), "50 MP": (8160, 6120)}
 TILE = (1020, 765)
@@ -78,7 +79,7 @@ def count_found(forgeries: Sequence[Forgery], folder: Path) -> int:
     found = 0
     for row in read_results(folder / "out", ["uri", "mask"]).to_pylist():
         if row["mask"]:
-            mask = np.greater(cv2.imdecode(np.frombuffer(row["mask"], np.uint8), 0), 0)
+            mask = decode_mask(row["mask"], DEFAULT_MAX_PIXELS)
             found += pixel_scores(mask, forgeries[int(Path(row["uri"]).stem)].mask).f1 > 0.5
     return found
 

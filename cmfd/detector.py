@@ -17,7 +17,7 @@ from cmfd.regions import Copy, Detection, assemble
 from cmfd.saliency import heat_map
 from cmfd.scene import prepare
 from cmfd.settings import Settings, resolve
-from cmfd.verification import verify
+from cmfd.verification import TOLERANCE, verify
 
 
 def detect(image: np.ndarray, settings: Settings | str = "default") -> Detection:
@@ -100,7 +100,7 @@ def trace(image: np.ndarray, settings: Settings | str = "default") -> Trace:
     pitch = max(scene.input_shape) / max(scene.shape)
     heat = heat_map(scene, zoom)
     if settings.verify:  # most clusters are accidents, and would hide the rest
-        clusters = [c for c in clusters if any(explains(copy, c, 3) for copy in copies)]
+        clusters = [c for c in clusters if any(explains(copy, c, TOLERANCE) for copy in copies)]
     return Trace(
         keypoints=np.column_stack([keypoints.xy, keypoints.sigma]) * pitch,
         word_matches=words.xy[words.distance.argsort(kind="stable")] * pitch,
