@@ -48,7 +48,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos", type=Path, help="a folder of honest JPEG photos")
     parser.add_argument("--images", type=int, default=30, help="how many, evenly spaced by name")
-    parser.add_argument("--update-docs", action="store_true")
     args = parser.parse_args()
     cv2.setNumThreads(1)
     photos = experiment.evenly_spaced(sorted(args.photos.glob("*.jpg")), args.images)
@@ -59,8 +58,7 @@ def main() -> None:
         found = list(answers(photos, **CASES[name]))
         counts = len(found), len(found) - found.count(None), found.count(True)
         rows.append([name, *map(str, counts)])
-    table = experiment.table(["Copy", f"Found, of {len(photos)}", "Answered", "Right"], rows)
-    experiment.publish({"ends": table}, args.update_docs)
+    print(experiment.table(["Copy", f"Found, of {len(photos)}", "Answered", "Right"], rows))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""What the paper's experiments share: options, saved measurements, and their place in the docs."""
+"""What the paper's experiments share: options, saved measurements and tables."""
 
 import argparse
 import json
 import os
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -19,7 +18,6 @@ from transforms.decoding import decode_image
 
 T = TypeVar("T")
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cmfd" / "experiments"
 
 
@@ -39,7 +37,6 @@ def parser(description: str, images: int) -> argparse.ArgumentParser:
         "--images", type=int, default=images, help="how many, evenly spaced by name"
     )
     parser.add_argument("--cache", type=Path, default=CACHE, help="where measurements are kept")
-    parser.add_argument("--update-docs", action="store_true", help=f"write into docs/{PAGE.name}")
     return parser
 
 
@@ -75,8 +72,6 @@ def measurements(
             found[preset] = saved["data"]
             if saved["identity"] != settings.identity:
                 print(f"note: `{preset}` had other settings when it was measured", file=sys.stderr)
-    if args.update_docs and (missing := {"paper", "default"} - found.keys()):
-        sys.exit(f"the docs show both presets; also run --presets {' '.join(missing)}")
     return found
 
 
@@ -84,12 +79,3 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """A Markdown table."""
     lines = [headings, ["---"] * len(headings), *rows]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-
-
-def publish(tables: dict[str, str], update_docs: bool) -> None:
-    """Print each table and, if asked, put it in place of the one marked with its name."""
-    for name, text in tables.items():
-        print(f"\n{name}\n{text}")
-        if update_docs:
-            marked = re.compile(rf"(<!-- {name} -->\n)(\|.*\n)*")
-            PAGE.write_text(marked.sub(rf"\g<1>{text}\n", PAGE.read_text("utf-8")), "utf-8")

@@ -1,6 +1,10 @@
 """The paper's ablations: keypoints, nearest-neighbour tests, word against phrase, localization.
 
 python -m benchmarks.paper_ablations DATA
+
+The paper calls the map `ssim` "homography and local similarity", and `roi` "matched keypoint
+regions". Its times are of other code on other hardware, and its neighbour tests search directly,
+where ours use the preset's own search.
 """
 
 import sys
@@ -161,7 +165,8 @@ def main() -> None:
     by_preset = experiment.measurements(
         "ablations", args, sample, partial(measure, plain, multiple)
     )
-    experiment.publish({name: tabulate(name, by_preset) for name in TABLES}, args.update_docs)
+    for name in TABLES:
+        print(f"\n{name}\n{tabulate(name, by_preset)}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """The paper's robustness experiment: pixel scores under scaling, rotation, noise and JPEG.
 
 python -m benchmarks.robustness DATA
+
+Each photo gets one polygonal copy. Scaling, rotation and noise change the copy alone, and JPEG the
+whole image.
 """
 
 import sys
@@ -111,10 +114,9 @@ def main() -> None:
     photos = [experiment.read_image(path) for path in paths]
     sample = [f"{args.set}/{path.name}" for path in paths]
     by_preset = experiment.measurements("robustness", args, sample, partial(measure, photos))
-    experiment.publish({"robustness": summary(by_preset)}, args.update_docs)
-    path = experiment.PAGE.parent / "images" / "robustness.png" if args.update_docs else args.plot
-    plot(by_preset, path)
-    print(f"\nCurves: {path}")
+    print(summary(by_preset))
+    plot(by_preset, args.plot)
+    print(f"\nCurves: {args.plot}")
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def main() -> None:
         for preset, variants in by_preset.items()
         for name, findings in variants.items()
     ]
-    experiment.publish({"saliency": experiment.table(HEADINGS, rows)}, args.update_docs)
+    print(experiment.table(HEADINGS, rows))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """Measure the structured forest and gradients against the boundaries of BSDS500's test photos.
 
 python -m benchmarks.edges BSDS500/data [--fit]
+
+The photos are those of the repository BIDS/BSDS500. Each method is scored at the one threshold that
+is best for all of them (ODS). Refitting takes about 4 CPU minutes.
 """
 
 import argparse
@@ -47,7 +50,6 @@ def main() -> None:
     parser.add_argument(
         "--fit", action="store_true", help="first refit the shipped forest on the other photos"
     )
-    parser.add_argument("--update-docs", action="store_true")
     args = parser.parse_args()
     cv2.setNumThreads(1)
     threadpool_limits(1)
@@ -57,8 +59,7 @@ def main() -> None:
         forest = fit_forest(map(bsds.read, photos), np.random.default_rng(0))
         np.savez_compressed(str(FOREST), **forest._asdict())
     rows = [[name, *measure(method, tested)] for name, method in METHODS.items()]
-    table = experiment.table(["Edges", "Precision", "Recall", "F", "CPU ms per photo"], rows)
-    experiment.publish({"edges": table}, args.update_docs)
+    print(experiment.table(["Edges", "Precision", "Recall", "F", "CPU ms per photo"], rows))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from benchmarks import experiment, paper_ablations, robustness, saliency
+from benchmarks import paper_ablations, robustness, saliency
 from cmfd.training.synthesis import forge
 
 
@@ -53,11 +53,3 @@ def test_saliency_is_measured_with_each_kind_of_edges(run):
     rows = [row for row in run(saliency, "--presets", "fast") if row[0] == "`fast`"]
     assert [row[1] for row in rows] == ["none", "gradients", "forest"]
     assert all(float(row[2]) > 70 and row[5:7] == ["1/1", "0/1"] for row in rows)
-
-
-def test_tables_replace_their_own_in_the_docs(tmp_path, monkeypatch):
-    page = tmp_path / "page.md"
-    page.write_text("<!-- a -->\n| old |\n| --- |\n\ntext\n<!-- b -->\n| kept |\n")
-    monkeypatch.setattr(experiment, "PAGE", page)
-    experiment.publish({"a": experiment.table(["new"], [["1"]])}, update_docs=True)
-    assert page.read_text() == "<!-- a -->\n| new |\n| --- |\n| 1 |\n\ntext\n<!-- b -->\n| kept |\n"
