@@ -68,20 +68,24 @@ class Settings:
     search: Literal["hierarchical", "index"] = "index"
     """The paper's magnitude-phase buckets, or an inverted index of contrast-free features."""
     mirrors: bool = True
-    """Whether to look for mirrored copies."""
+    """Whether to look for mirrored copies. They need `clustering="transforms"`."""
     neighbours: int = 5
     """How many nearest features each keypoint considers."""
     neighbour_test: Literal["i2nn", "2nn", "g2nn", "rg2nn", "knn"] = "knn"
     """Which of them become matches; "knn" keeps all and leaves the choice to the phrases."""
     ratio: float = 0.6
+    """The neighbour tests' threshold on the ratio of two distances (eq. 2)."""
     absolute: float = 0.1
     """I2NN's absolute threshold (eq. 3), as a share of the feature's length."""
     min_distance: float = 24.0
     """Between the two ends of a match."""
 
     phrases: bool = True
+    """Whether the word matches are refined by their phrases."""
     side_words: int = 3
+    """How many nearest words are pooled with a word into its phrase."""
     saliency: bool = False
+    """Whether phrases are weighted by the edges around them."""
     edges: Literal["gradients", "forest"] = "gradients"
     """What saliency sums: gradient magnitudes, or the paper's learned structured edges."""
 
@@ -98,7 +102,9 @@ class Settings:
     window_pixels: int = 160_000
     """A larger window around a copy is averaged down before it is outlined and judged."""
     localization: Literal["fusion", "ssim", "roi"] = "fusion"
+    """The map that outlines a copy. "ssim" and "roi" are the paper's, also under `verify`."""
     mask_threshold: float = 0.5
+    """Where that map is cut."""
     model: str | None = field(default=None, repr=False)
     """The text of a file that `cmfd fit` wrote, to verify with in place of the shipped model."""
 

@@ -67,9 +67,7 @@ def test_the_examples_run(tmp_path, monkeypatch, capsys, scan):
 
     assert scan("photos", "-o", "out").status == 0
 
-    with_pandas, with_cmfd = examples("results.md", "python")
-    exec(with_pandas, names := {})
-    assert names["flagged"].uri.tolist() == [flagged]
+    [with_cmfd] = examples("results.md", "python")
     exec(with_cmfd, {})
     assert f"{flagged} (" in capsys.readouterr().out
     [query] = examples("results.md", "sql")

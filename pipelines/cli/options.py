@@ -28,7 +28,8 @@ def add_detector_arguments(parser: argparse._ActionsContainer) -> None:
         "--preset",
         choices=list(cmfd.PRESETS),
         default="default",
-        help="the detector's settings: `default`, `fast` for less CPU time, or the `paper`'s own",
+        help="the detector's settings: `default`, `fast` for less CPU time, `figures` for "
+        "scientific papers, or the `paper`'s own",
     )
     parser.add_argument(
         "--model",
@@ -61,7 +62,7 @@ def add_storage_argument(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="KEY=VALUE",
         help="an argument for fsspec, such as requester_pays=true or s3.endpoint_url=URL; "
-        "may be given more than once",
+        "a value is JSON if it can be, and dots make a dict; may be given more than once",
     )
 
 

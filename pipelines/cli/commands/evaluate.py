@@ -1,11 +1,28 @@
 """Measure the detector on labelled images: pixel scores, recall, false alarms and AUC per set.
 
 DATA holds forged/, masks/ and optionally authentic/, or one such set in each subfolder. A mask is
-white on the source and the copy, and is named as its image, with or without _gt, _mask or _B.
-Where a set's masks mark the copy alone, it also says how often the paste was told from its source.
+white on the source and the copy: above half of its brightest value, in any channel.
 
-DIR/results is written as by a scan, and DIR/scores has a row per image. Running the command again
-scans only what is new, and scores everything against the masks as they are then.
+A mask may have any image extension and letter case, and lie in its image's subfolder of masks/ or
+at the top. For a.jpg, the first of these that exists is taken:
+  a.png
+  a_gt.png, a_mask.png, a_B.png, a_label.png, a_groundtruth.png, gt_a.png or mask_a.png
+  a.jpg.png
+  the same for the name less an ending such as _F, _F_JC3, _copy or _forged
+  12forged.tif, for 12t.tif
+
+Where a set's masks mark the copy alone, it also says for how many of the forgeries found the paste
+was named (answered), and how often rightly.
+
+DIR/results is written as by a scan. Running the command again scans only what is new, and scores
+everything against the masks as they are then. DIR/scores is Parquet, with a row per image:
+  uri, forged, score, settings_id  as in the results; forged is the detector's verdict
+  set, label, mask_uri             the set's name, forged or authentic, and the paired mask
+  precision, recall, f1            0 to 1; null if authentic, or without a usable mask
+  marked_end, copy_confidence      of the most suspect pair; the mask marks its source, copy,
+                                   both or neither
+  status, error                    as in the results, or no_mask or bad_mask with the cause
+One worker holds each set's names in memory, and one all the scores.
 
 examples:
   cmfd evaluate datasets --output out

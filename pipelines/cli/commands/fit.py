@@ -5,6 +5,8 @@ makes forgeries of the honest ones, and measures itself on sources that it holds
 A source is a subfolder, or the files whose names share what precedes "__".
 
 Finished work is kept in FILE.work, so an interrupted fit resumes and a later one is quicker.
+There, folds/ has the model that never saw each fold, and held_out.parquet has a row per case:
+uri, set, recipe, preset, forged, fold, score, shipped_score and error.
 
 examples:
   cmfd fit uploads --output ours.json

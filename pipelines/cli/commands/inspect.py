@@ -2,7 +2,8 @@
 
 The picture shows keypoints, word matches, saliency, phrase matches, ROI heat, the similarity map
 and the final mask. Of a file with several frames, it shows the most suspect. Of a PDF, it shows
-the page too.
+the page too. With --preset figures, it also lists the panels that are reused between pages, and
+draws up to four of those pages. The exit status is 0 whatever the verdict.
 
 examples:
   cmfd inspect photo.jpg

@@ -6,6 +6,13 @@ copy over its source, and lets a reviewer confirm or dismiss each image and expo
 The flagged images are read again, from where the scan found them. A later report reads only those
 that are new.
 
+An exported marks file is CSV in UTF-8, with the columns uri, mark (confirmed, dismissed, or
+unmarked to take a mark back), marked_at (ISO 8601), score, sha256 and run_id. Text that a
+spreadsheet would run as a formula gets a leading '. --marks also reads it after a spreadsheet has
+saved it, and needs only uri and mark; without sha256, a mark holds whatever the file contains.
+Of several marks for an image the latest counts; without times, the browser's or the last file's.
+A mark also fits the same file name and content at another path.
+
 examples:
   cmfd report out
   cmfd report out --marks monday.csv --marks s3://team/tuesday.csv
@@ -43,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=DEFAULT_MAX_IMAGES,
         metavar="N",
-        help="show the N most suspect of the flagged images (default: %(default)s)",
+        help="show the N most suspect of the flagged images; dismissed ones give way first "
+        "(default: %(default)s)",
     )
     parser.add_argument(
         "--marks",
