@@ -5,11 +5,13 @@ import re
 import duckdb
 import pytest
 
+from pipelines.cli import entry
 from tests import scanning
 from tests.examples import README, ROOT, commands, examples
 from tests.scanning import forged, honest, write
 
 CONTRIBUTING = ROOT / "docs/contributing.md"
+PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_the_readmes_examples_run(tmp_path, monkeypatch, capsys):
@@ -33,6 +35,12 @@ def test_getting_started_uses_the_commands_that_are_run_above():
     ]
 
 
+def test_every_command_in_the_manual_is_understood():
+    calls = [entry.parse(command) for page in PAGES for command in commands(page, "cmfd")]
+    local = [call for call in calls if getattr(call, "runner", None) == "direct"]
+    assert {option for call in local for option in call.beam_args} == set()  # as typos go to Beam
+
+
 def test_the_make_targets_exist():
     assert commands(README, "make") == [["demo"], ["test"]]
     named = re.findall(r"`make ([\w-]+)", CONTRIBUTING.read_text())
@@ -47,7 +55,7 @@ def test_contributing_has_a_line_for_each_folder():
     assert set(re.findall(r"^  (\w+)/", layout, re.MULTILINE)) == folders
 
 
-@pytest.mark.parametrize("page", [README, *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
