@@ -55,10 +55,10 @@ def _begin(_: bytes, source: Inputs, ours: list[str]) -> Iterator[Any]:
     while len(found) == 1 and isinstance(lone := found[0], Branch):
         found = []
         for entry in inputs.descend(lone, ours, chosen=source.chosen):
-            if isinstance(entry, Branch):
+            if isinstance(entry, Branch) and len(found) < 2:  # enough to know that it is not alone
                 found.append(entry)
             else:
-                yield pack(entry)
+                yield from _sorted_out([entry])
     yield from _sorted_out(found)
     for manifest in source.manifests:
         for name in inputs.read_manifest(manifest):

@@ -12,6 +12,7 @@ from transforms.inputs.kinds import Kind
 from transforms.storage import MISSING, File, Folder, StoreError, listing, uris
 
 NO_FILTER = Filter()
+MAX_WAITING = 10_000  # folders that a walk holds in memory: each image may have its own
 
 _ALL = globs.Match(whole=True, so_far=True)
 
@@ -107,10 +108,12 @@ def walk(
     waiting = [branch]
     while waiting:
         for entry in descend(waiting.pop(), output, False, chosen):
-            if isinstance(entry, Branch):
-                waiting.append(entry)
-            else:
+            if not isinstance(entry, Branch):
                 yield entry
+            elif len(waiting) < MAX_WAITING:
+                waiting.append(entry)
+            else:  # not always, as it keeps the folder open
+                yield from walk(entry, output, chosen)
 
 
 def path_below(root: str, uri: str) -> str:

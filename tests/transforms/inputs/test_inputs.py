@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from tests.scanning import honest, write
-from transforms import inputs
+from transforms import inputs, list_inputs
 from transforms.inputs import Kind
 from transforms.results import own_folders
 from transforms.storage import listing
@@ -60,6 +60,25 @@ def test_links_to_folders_are_followed_but_not_in_circles(tmp_path):
     (tmp_path / "in" / "there").symlink_to(tmp_path / "elsewhere")
     (tmp_path / "elsewhere" / "back").symlink_to(tmp_path / "in")
     assert names(tmp_path, "in") == "ab"
+
+
+def test_a_folder_for_each_image_is_not_held_in_memory(tmp_path, monkeypatch):
+    write(tmp_path, {f"{n}/{n}/{n}.jpg": b"" for n in range(10)})
+    monkeypatch.setattr(inputs.locations, "MAX_WAITING", 3)
+    entries, listed = listing.entries, []
+
+    def noting(*arguments):
+        for entry in entries(*arguments):
+            listed.append(entry)
+            yield entry
+
+    monkeypatch.setattr(listing, "entries", noting)
+    walk = inputs.walk(inputs.resolve(str(tmp_path)))
+    begin = list_inputs._begin(b"", inputs.Inputs([str(tmp_path)]), [])
+    for stream, listed_by_the_first in ((walk, 4 + 2), (begin, 3)):
+        listed.clear()
+        next(stream)
+        assert (len(listed), len(list(stream))) == (listed_by_the_first, 9)
 
 
 def test_a_folder_that_may_not_be_listed_is_named(tmp_path, monkeypatch):
