@@ -115,9 +115,12 @@ class _Decide(beam.DoFn):
                 progress.note(self._run_id, planned=len(shares))
                 yield from shares
         for rows in stored.values():
-            has_left = self._source.has_lost(shards.split(next(iter(rows)))[1])
+            uri = shards.split(next(iter(rows)))[1]
+            has_left = self._source.has_lost(uri)
             for row in rows.values():
                 history.pass_over(row, self._tally, has_left)
+                if row.may_be_refused_folder and self._source.has_entered(uri):
+                    self._tally.gone[row.uri] = True  # its failure is over
 
     def finish_bundle(self) -> Iterator[Any]:
         yield beam.pvalue.TaggedOutput("tallies", GlobalWindows.windowed_value(self._tally))

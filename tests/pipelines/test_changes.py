@@ -2,6 +2,7 @@
 
 import os
 from functools import partial
+from pathlib import Path
 
 from tests.archives import zipped
 from tests.scanning import forged, honest, stored_rows, write
@@ -50,3 +51,21 @@ def test_files_that_left_a_folder_listed_whole_are_counted(scan, tmp_path, monke
     (tmp_path / "flagged.png").rename(photos / "flagged.png")
     assert "Gone" not in scan(photos / "*.png", "-o", output).out  # a glob is not the whole
     assert results.gone.read(str(output)) == {f"{photos}/left.png"}
+
+
+def test_the_failure_of_a_folder_is_over_once_it_can_be_listed(scan, tmp_path, monkeypatch):
+    photos, output = write(tmp_path / "in", {"private/a.png": b""}), tmp_path / "out"
+
+    def refusing(real, path, *arguments, **options):
+        if str(path).endswith("private"):
+            raise PermissionError(13, "Permission denied")
+        return real(path, *arguments, **options)
+
+    for is_refused in (True, False, True):
+        with monkeypatch.context() as patch:
+            if is_refused:
+                patch.setattr(os, "scandir", partial(refusing, os.scandir))
+                patch.setattr(Path, "open", lambda *a, **k: refusing(open, *a, **k))
+            out = scan(photos, "-o", output).out
+        assert ("1 denied" in out, "Gone" in out) == (is_refused, False)
+        assert results.gone.read(str(output)) == (set() if is_refused else {f"{photos}/private"})

@@ -11,7 +11,7 @@ from transforms.inputs.filters import Filter
 from transforms.inputs.kinds import Kind
 from transforms.inputs.locations import NO_FILTER, Branch, Listed
 from transforms.inputs.manifest import read_manifest
-from transforms.storage import StoreError, uris
+from transforms.storage import Folder, StoreError, listing, uris
 
 SAMPLED_AMONG = 100_000  # files; a hundred pages of a bucket's listing
 
@@ -40,12 +40,11 @@ class Inputs:
 
     def has_lost(self, uri: str) -> bool:
         """Whether a file that the listing did not give lay in a folder that was listed whole."""
-        root = path = _comparable(uri)
-        while "/" in root:
-            root = root.rpartition("/")[0]
-            if root in self._roots and not self.chosen.excludes(root, path[len(root) :]):
-                return _is_absent(uri)
-        return False
+        return self._covers(uri) and _is_absent(uri)
+
+    def has_entered(self, uri: str) -> bool:
+        """Whether what the listing did not give as a file is a folder that it went into."""
+        return self._covers(uri) and isinstance(listing.describe_or_guess(uri), Folder)
 
     def sample(self, count: int) -> Iterator[str]:
         """Of each input, a few times `count` files that may be images, from different folders."""
@@ -64,6 +63,14 @@ class Inputs:
             )
             one_per_folder = list({uri.rpartition("/")[0]: uri for uri in files}.values())
             yield from _evenly(one_per_folder, count) + _evenly(files, count)
+
+    def _covers(self, uri: str) -> bool:
+        root = path = _comparable(uri)
+        while "/" in root:
+            root = root.rpartition("/")[0]
+            if root in self._roots and not self.chosen.excludes(root, path[len(root) :]):
+                return True
+        return False
 
     @cached_property
     def _roots(self) -> set[str]:

@@ -36,6 +36,11 @@ class Stored(NamedTuple):
     unreported: Row | None = None
     is_gone: bool = False
 
+    @property
+    def may_be_refused_folder(self) -> bool:
+        """Whether it is a failure that the report shows, of something that has no version."""
+        return bool(self.failure and self.failure[:2] == (DENIED, None) and not self.is_gone)
+
     def merged(self, other: "Stored") -> "Stored":
         """The current one of two rows. A row that is both folded and pending is unreported."""
         latest = max(self, other, key=lambda row: (row.scanned_at, row.unreported is not None))
