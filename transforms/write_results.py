@@ -138,7 +138,7 @@ class _Commit(beam.DoFn):
 
 def _open(_: bytes, output: str, run: Run | None, moved: results.moves.Places) -> Iterator[Any]:
     results.prepare(output)
-    if run is None or storage.exists(uris.join(output, results.run_file(run.id))):
+    if run is None or storage.exists(uris.join(output, results.run_file(run.id)), patient=True):
         run = Run(run.columns if run else {})  # a graph may be executed again, as a template is
     results.moves.apply(output, moved, run.id)
     # Rows move from pending to results, so this order cannot miss one.

@@ -9,7 +9,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from transforms import storage
 from transforms.errors import UserError
 from transforms.results import schema
-from transforms.storage import MISSING, File, StoreError, listing, uris, with_retries
+from transforms.storage import DENIED, MISSING, File, StoreError, listing, uris, with_retries
 
 T = TypeVar("T")
 Rows = TypeVar("Rows", pa.Table, pa.RecordBatch)
@@ -90,9 +90,7 @@ def prepare(output: str) -> None:
 @contextlib.contextmanager
 def open_parquet(file: File) -> Iterator[pq.ParquetFile]:
     """Open a file of ours, and check that this release understands it."""
-    whole = file.size is not None and file.size < _READ_WHOLE_BYTES
-    source = pa.BufferReader(storage.read_bytes(file.uri)) if whole else storage.open_file(file.uri)
-    with source:
+    with _open(file) as source:
         try:
             parquet = pq.ParquetFile(source, pre_buffer=False)
         except pa.ArrowInvalid:
@@ -110,6 +108,18 @@ def open_parquet(file: File) -> Iterator[pq.ParquetFile]:
                 f"reads up to {schema.FORMAT_VERSION}; upgrade cmfd"
             )
         yield parquet
+
+
+def _open(file: File) -> BinaryIO:
+    try:
+        if file.size is not None and file.size < _READ_WHOLE_BYTES:
+            return pa.BufferReader(storage.read_bytes(file.uri, patient=True))
+        return storage.open_file(file.uri, patient=True)
+    except StoreError as error:
+        # Under a policy for one prefix, S3 refuses a key that does not exist.
+        if error.status == DENIED and not storage.exists(file.uri, patient=True):
+            raise StoreError("read", file.uri, MISSING, "it does not exist") from None
+        raise
 
 
 def read_file(file: File, columns: Sequence[str] | None = None) -> pa.Table | None:

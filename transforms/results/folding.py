@@ -91,7 +91,7 @@ def replace(fold: Fold, output: str, run_id: str) -> None:
     with _one_fold_in_memory, ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
         table = _without_repeats(_read_all([s for s in fold if not s.spent], run_id, pool))
         # An earlier attempt may have had rows whose sources are gone by now: never overwrite it.
-        if len(table) and not storage.exists(uris.join(output, name)):
+        if len(table) and not storage.exists(uris.join(output, name), patient=True):
             folder.write_file(output, name, table, {_SOURCES_KEY: names})
         taken_over = (s.file for s in fold if folder.is_pending(s.file) and not s.own)
         own = {run_id} if any(source.own for source in fold) else set()

@@ -74,8 +74,9 @@ def seconds_left() -> float:
 def with_retries(action: str, uri: str, attempt: Callable[[], T], patient: bool = False) -> T:
     """Return `attempt()`, retrying passing errors with backoff. Raises StoreError at the end.
 
-    Be `patient` where a failure would end the scan, and not just cost one image.
+    Be `patient` with a server where a failure would end the scan, and not just cost one image.
     """
+    patient = patient and not uris.is_local(uri)
     waits = iter(PATIENT_BACKOFF_SECONDS if patient else BACKOFF_SECONDS)
     give_up = time.monotonic() + (PATIENT_GIVE_UP_SECONDS if patient else GIVE_UP_SECONDS)
     while True:

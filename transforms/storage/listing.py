@@ -83,14 +83,14 @@ def _describe_remote(uri: str) -> File | Folder:
     return Folder(uri) if info["type"] == "directory" else _listed_file(uri, info)
 
 
-def exists(uri: str) -> bool:
+def exists(uri: str, patient: bool = False) -> bool:
     """Whether `uri` exists. Unlike fsspec's own test, an error is not taken for absence."""
     if uris.is_local(uri):
         attempt: Callable[[], object] = Path(uris.local_path(uri)).stat
     else:
         attempt = partial(_describe_remote, uri)
     try:
-        with_retries("read", uri, attempt)
+        with_retries("read", uri, attempt, patient)
     except StoreError as error:
         if error.status == MISSING:
             return False

@@ -23,14 +23,16 @@ _GZIP = b"\x1f\x8b"
 _PIECE_BYTES = 1 << 20
 
 
-def read_bytes(uri: str, first: int | None = None, timeout: float | None = None) -> bytes:
+def read_bytes(
+    uri: str, first: int | None = None, timeout: float | None = None, patient: bool = False
+) -> bytes:
     """The content of `uri`, or at most its `first` bytes, downloaded within `timeout` seconds."""
     if uris.is_local(uri):
         return with_retries("read", uri, partial(_read_locally, uri, first))
     if uris.protocol(uri) in clients.OBJECT_STORES or uris.is_http(uri):
         with_retries("read", uri, partial(clients.locate, uri))  # loading a client is no download
     length = first if first and first <= _PIECE_BYTES else None  # beyond that, hang up instead
-    with time_limit(timeout), _open(uri, length, patient=False) as file, io.BytesIO() as content:
+    with time_limit(timeout), _open(uri, length, patient) as file, io.BytesIO() as content:
         while (left := _PIECE_BYTES if first is None else first - content.tell()) > 0:
             if not content.write(file.read1(min(left, _PIECE_BYTES))):
                 break

@@ -41,7 +41,7 @@ def write_bytes(uri: str, data: bytes, staging: str | None = None) -> None:
                 raise OSError("its folder or temporary file was removed") from None
             raise
 
-    with_retries("write", uri, attempt, patient=not uris.is_local(uri))
+    with_retries("write", uri, attempt, patient=True)
 
 
 def _write_locally(temporary: Path, path: Path, data: bytes) -> None:
@@ -63,4 +63,4 @@ def delete(uri: str) -> None:
             if not isinstance(error, FileNotFoundError) and causes.http_status(error) != 404:
                 raise
 
-    with_retries("delete", uri, attempt)
+    with_retries("delete", uri, attempt, patient=True)
