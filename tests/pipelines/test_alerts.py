@@ -83,8 +83,7 @@ def test_a_share_of_failures_is_of_the_whole_audit(amount, is_share, is_exceeded
 
 
 @pytest.fixture
-def hook(monkeypatch):
-    monkeypatch.setattr(alerts, "BACKOFF_SECONDS", 0)
+def hook(quick_retries):
     with stores.hook() as server:
         yield server
 
@@ -110,9 +109,9 @@ def test_the_summary_is_posted_until_it_is_taken(scan, tmp_path, hook, monkeypat
     assert "hush" not in str([refused, quiet, hook.posts, read_runs(output).to_pylist()])
 
 
-def test_no_error_quotes_the_url(monkeypatch):
-    monkeypatch.setattr(alerts, "RETRIES", 0)
+def test_no_error_or_log_quotes_the_url(quick_retries, caplog):
+    caplog.set_level("INFO")  # as on a cluster's workers
     for url in (f"http://127.0.0.1:{stores.free_port()}/hush", "hush", "http://[hush"):
         with pytest.raises(UserError) as raised:
             alerts._post(alerts.url_of(url), b"")
-        assert "hush" not in str(raised.value)
+        assert "hush" not in str(raised.value) + caplog.text

@@ -10,10 +10,9 @@ from urllib.parse import urlsplit
 from transforms import storage
 from transforms.errors import UserError
 from transforms.results import summary
-from transforms.storage import uris
+from transforms.storage import HttpFailure, uris
 
 POST_SECONDS = 30
-RETRIES, BACKOFF_SECONDS = 5, 1.0  # the wait doubles each time
 FROM_FILE = "@"  # "@URI" names a file that holds the URL
 
 _PASSING = (408, 429, 500, 502, 503, 504)
@@ -66,7 +65,8 @@ class Alerts:
 def url_of(notify: str) -> str:
     """The URL that `notify` is, or names the file of. No error quotes it."""
     if notify.startswith(FROM_FILE):
-        notify = storage.read_bytes(notify.removeprefix(FROM_FILE)).decode(errors="replace")
+        content = storage.read_bytes(notify.removeprefix(FROM_FILE), patient=True)
+        notify = content.decode(errors="replace")
     url = notify.strip()
     try:
         if uris.is_http(url) and urlsplit(url).hostname and len(url.split()) == 1:
@@ -77,27 +77,27 @@ def url_of(notify: str) -> str:
 
 
 def _post(url: str, body: bytes) -> None:
+    """The retries are ours, as those of urllib3 would write the URL to the workers' logs."""
     import requests  # slow to import
-    from requests.adapters import HTTPAdapter, Retry
 
-    retry = Retry(
-        RETRIES,
-        backoff_factor=BACKOFF_SECONDS,
-        status_forcelist=_PASSING,
-        allowed_methods=None,
-        raise_on_status=False,
-    )
-    headers = {"Content-Type": "application/json"}
-    with requests.Session() as session:
-        for scheme in ("http://", "https://"):
-            session.mount(scheme, HTTPAdapter(max_retries=retry))
+    host, causes = urlsplit(url).hostname, []
+
+    def attempt() -> None:
+        headers = {"Content-Type": "application/json"}
         try:  # a redirect would turn the post into a GET, which tells nobody
-            answer = session.post(
+            answer = requests.post(
                 url, body, headers=headers, timeout=POST_SECONDS, allow_redirects=False
             )
-            cause = "" if 200 <= answer.status_code < 300 else f"HTTP {answer.status_code}"
         except (requests.RequestException, ValueError) as error:
-            cause = type(error).__name__  # its text holds the URL
-    if cause:
-        host = urlsplit(url).hostname
-        raise UserError(f"the scan is stored, but {host} did not take its summary ({cause})")
+            causes.append(type(error).__name__)  # its text holds the URL
+            raise ConnectionError from None
+        if not 200 <= answer.status_code < 300:
+            causes.append(f"HTTP {answer.status_code}")
+            is_passing = answer.status_code in _PASSING
+            raise HttpFailure(answer.status_code, "", answer.headers) if is_passing else UserError
+
+    try:
+        storage.with_retries("post to", url, attempt, patient=True)
+    except UserError:
+        problem = f"{host} did not take its summary ({causes[-1]})"
+        raise UserError(f"the scan is stored, but {problem}") from None
