@@ -14,15 +14,19 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from subprocess import PIPE
 from typing import NamedTuple
 
 import cv2
 import numpy as np
+import psutil
 
 from transforms import read_runs
 from transforms.sandbox import pool
 
+SAMPLE_SECONDS = 0.25
 # A process starts with its parent's peak memory as its own, so its parent must be small.
 METER = """
 import resource, subprocess, sys
@@ -51,26 +55,41 @@ sys.exit(main())
 
 
 class Cost(NamedTuple):
-    """Of a process and all its descendants. `peak_mb` is the largest single process's."""
+    """Of a process and all its descendants.
+
+    Attributes:
+        peak_mb: The peak resident memory of the largest single process.
+        tree_mb: That of all together, sampled. Pages that they share count for each.
+    """
 
     seconds: float
     cpu_seconds: float
     peak_mb: float
+    tree_mb: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s, {self.peak_mb:.0f} MB at most"
+        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s, {self.tree_mb:.0f} MB at most"
 
 
 def measure(*arguments: object, environment: dict[str, str] | None = None) -> Cost:
     """Run Python with `arguments`."""
     command = [sys.executable, "-S", "-c", METER, sys.executable, *map(str, arguments)]
     start = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    with psutil.Popen(command, stdout=PIPE, stderr=PIPE, text=True, env=environment) as meter:
+        together = 0
+        while True:
+            with suppress(subprocess.TimeoutExpired):
+                out, err = meter.communicate(timeout=SAMPLE_SECONDS)
+                break
+            with suppress(psutil.Error):  # one has just ended
+                tree = meter.children(recursive=True)
+                together = max(together, sum(process.memory_info().rss for process in tree))
     seconds = time.perf_counter() - start
-    if done.returncode:
-        raise SystemExit(done.stderr)
-    cpu_seconds, peak = map(float, done.stdout.split())
-    return Cost(seconds, cpu_seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    if meter.returncode:
+        raise SystemExit(err)
+    cpu_seconds, peak = map(float, out.split())
+    peak *= 1 if sys.platform == "darwin" else 1024
+    return Cost(seconds, cpu_seconds, peak / 1e6, max(peak, together) / 1e6)
 
 
 def scan(inputs: list[Path], images: int, output: Path, *options: object) -> Cost:

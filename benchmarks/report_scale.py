@@ -9,12 +9,14 @@ import os
 import statistics
 import tempfile
 import time
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from PIL import Image
 from skimage import data
 
@@ -63,25 +65,43 @@ def write_results(folder: Path, images: int, flagged: int, size: tuple[int, int]
         originals.append((path, flagged_row(forgery, file.getvalue())))
     suspects = set(rng.choice(images, flagged, replace=False).tolist())
 
-    def row(number: int, age: int) -> dict[str, Any]:
-        uri = f"{folder}/uploads/{number % 97:02}/{number * 2654435761 % 2**48:032x}.jpg"
-        known = {"uri": uri, "scanned_at": now - timedelta(age), "run_id": f"run-{age}"}
-        if number in suspects and age == 0:
+    def flagged_rows(numbers: range) -> Iterator[dict[str, Any]]:
+        for number in suspects.intersection(numbers):
             path, columns = originals[number % DISTINCT_FORGERIES]
-            Path(uri).parent.mkdir(parents=True, exist_ok=True)
+            Path(uri := uri_of(folder, number)).parent.mkdir(parents=True, exist_ok=True)
             os.link(path, uri)
-            version = listing.describe(uri).version
-            return known | columns | {"score": rng.uniform(0.5, 1), "file_version": version}
-        if rng.random() < FAILED_SHARE:
-            return known | {"status": "truncated", "error": "the file ends before the image does"}
-        score, digest = rng.random() ** 8 / 2, rng.bytes(32).hex()
-        return known | {"status": "ok", "forged": False, "score": score, "sha256": digest}
+            known = {"uri": uri, "scanned_at": now, "file_version": listing.describe(uri).version}
+            yield known | columns | {"score": rng.uniform(0.5, 1)}
 
     for age, total in enumerate([images, int(images * RESCANNED_SHARE)]):
         for start in range(0, total, FILE_ROWS):
-            rows = [row(number, age) for number in range(start, min(start + FILE_ROWS, total))]
-            table = pa.Table.from_pylist(rows, schema.RESULTS)
+            numbers = range(start, min(start + FILE_ROWS, total))
+            uris = [uri_of(folder, number) for number in numbers if age or number not in suspects]
+            tables = [
+                pa.Table.from_pylist([] if age else list(flagged_rows(numbers)), schema.RESULTS),
+                other_rows(uris, now - timedelta(age), rng),
+            ]
+            table = pa.concat_tables(tables, promote_options="default")
             results.write_file(str(folder / "out"), f"results/{age}-{start}.parquet", table)
+
+
+def uri_of(folder: Path, number: int) -> str:
+    return f"{folder}/uploads/{number % 97:02}/{number * 2654435761 % 2**48:032x}.jpg"
+
+
+def other_rows(uris: list[str], scanned_at: datetime, rng: np.random.Generator) -> pa.Table:
+    """Honest images, and a few failures."""
+    failed = rng.random(len(uris)) < FAILED_SHARE
+    columns = {
+        "uri": uris,
+        "scanned_at": pa.repeat(scanned_at, len(uris)),
+        "status": pc.if_else(failed, "truncated", schema.OK),
+        "error": pc.if_else(failed, "the file ends before the image does", None),
+        "forged": pc.if_else(failed, None, False),
+        "score": pa.array(rng.random(len(uris)) ** 8 / 2, mask=failed),
+        "sha256": rng.bytes(32 * len(uris)).hex(" ", 32).split(),
+    }
+    return pa.table(columns, pa.schema(map(schema.RESULTS.field, columns)))
 
 
 def build(output: Path) -> Cost:
