@@ -22,7 +22,7 @@ IMAGE_SUFFIXES = frozenset(
 HEAD_BYTES = 512
 
 # Each has a reader: the module that is named as it is, in lower case and without spaces, with
-# `size(file)` and `read(data, max_pixels)`. The first that fits is taken.
+# `read(data, max_pixels)` and, if a header tells, `size(file)`. The first that fits is taken.
 _READABLE = {
     "DICOM": rb".{128}DICM|[\x02\x08]\0[\0\x05\x08\x16]\0(UL\x04\0|(CS|UI).\0|[\x04-\x40]\0\0\0)",
     "RAW": rb"II\*\0....CR\x02|FUJIFILMCCD|IIR[OS]|MMOR|IIU\0|....ftypcrx |II....HEAPCCDR"

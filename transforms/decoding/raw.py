@@ -1,16 +1,11 @@
 """Develop camera raw files with LibRaw. The sensor's data is scanned, not the embedded preview."""
 
 import io
-from typing import BinaryIO
 
 import rawpy
 
 from transforms.decoding.failures import check_size, truncated, unsupported
 from transforms.decoding.picture import Frames, Picture
-
-
-def size(file: BinaryIO) -> tuple[int, int]:
-    raise NotImplementedError("LibRaw needs the whole file")
 
 
 def read(data: bytes, max_pixels: int) -> Frames:

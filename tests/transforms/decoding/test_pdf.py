@@ -92,17 +92,20 @@ def test_a_fine_little_picture_does_not_swell_the_frame_without_bound():
     assert scanned(pdf).size == pytest.approx(16e6, rel=0.01)
 
 
+def filled_with(pdf, content):
+    tiling = "/PatternType 1/PaintType 1/TilingType 1/BBox[0 0 120 90]/XStep 120/YStep 90"
+    pdf.draw(pattern := pdf.add(f"{tiling}/Resources 3 0 R", content.encode()))
+    return f"/Pattern cs /X{pattern} scn 120 360 120 90 re f"
+
+
 def test_inline_pictures_stamps_and_pattern_fills_are_seen():
     pdf, grey = Pdf(), PHOTO[..., 0]
     inline = f"BI /W 120 /H 90 /BPC 8 /CS /G /F /AHx ID {grey.tobytes().hex()}> EI"
     pdf.page(f"60 0 0 45 9 400 cm {inline}")
     look = pdf.form(pdf.picture(grey, 0, 0), "/BBox[0 0 60 45]")
     pdf.page(text(), f"/Annots[<</Subtype/Stamp/Rect[50 400 110 445]/AP<</N {look} 0 R>>>>]")
-    tiling = "/PatternType 1/PaintType 1/TilingType 1/BBox[0 0 120 90]/XStep 120/YStep 90"
-    pattern = pdf.add(f"{tiling}/Resources 3 0 R", pdf.picture(grey, 0, 0, 1).encode())
-    pdf.draw(pattern)
     grey_box = "0.749 g 300 300 99 99 re f "
-    pdf.page(f"{grey_box} /Pattern cs /X{pattern} scn 120 360 120 90 re f").page(grey_box)
+    pdf.page(grey_box + filled_with(pdf, pdf.picture(grey, 0, 0, 1))).page(grey_box)
     file = ImageFile(pdf.save())
     assert file.spread(9) == [0, 1, 2]
     assert_array_equal(file.decode(0).pixels, grey)
@@ -110,6 +113,26 @@ def test_inline_pictures_stamps_and_pattern_fills_are_seen():
     filled = file.decode(2).pixels
     assert filled.shape == (375, 500)
     assert np.corrcoef(cv2.resize(filled, (120, 90)).flat, grey.flat)[0, 1] > 0.95
+
+
+@pytest.mark.parametrize("kind", ["Link", "Text"])
+@pytest.mark.parametrize("entry", [b"/Resources 3 0 R", b"/MediaBox[0 0 1920 1080]"])
+def test_a_page_with_annotations_keeps_what_it_inherits(kind, entry):
+    pdf, annotations = Pdf(), f"/Annots[<</Subtype/{kind}/Rect[0 0 9 9]>>]"
+    pdf.page(pdf.picture(PHOTO, 900, 900), annotations, size=(1920, 1080))
+    pdf.objects[-1] = pdf.objects[-1].replace(entry, b"")
+    data = pdf.save().replace(b"/Type/Pages", b"/Type/Pages" + entry)
+    assert_array_equal(decode_image(data).pixels, PHOTO)
+
+
+def test_a_fill_of_one_dye_or_on_black_is_a_picture_and_hatching_is_none():
+    pdf, dark = Pdf(), PHOTO.copy()
+    dark[:, :80] = 0
+    red = pdf.picture(PHOTO * np.uint8([1, 0, 0]), 0, 0, 1)
+    hatching = "".join(f"{x} 0 m {x + 90} 90 l S " for x in range(0, 120, 20))
+    for fill in (red, f"8 w {hatching}", pdf.picture(dark, 0, 0, 1)):
+        pdf.page(filled_with(pdf, fill))
+    assert ImageFile(pdf.save()).spread(9) == [0, 2]
 
 
 def test_frames_are_the_pages_with_pictures_under_their_own_numbers():
@@ -148,6 +171,18 @@ def test_a_logo_counts_once_in_the_margins_but_a_panel_in_the_body_counts_again(
     file = ImageFile(pdf.save())
     assert file.spread(9) == [0, 2]
     assert_array_equal(file.decode(0).pixels, PHOTO)
+
+
+def test_a_picture_in_the_margin_is_not_seen_by_way_of_an_icon_or_another_part_of_it():
+    pdf = Pdf()
+    pdf.page(pdf.picture(PHOTO, 20, 800, 0.1))
+    for left in (20, 80):
+        pdf.page(f"{left} 750 60 90 re W n {pdf.picture(PHOTO, 20, 750, 1)}")
+    file = ImageFile(pdf.save())
+    assert_array_equal(np.hstack([file.decode(page).pixels for page in file.spread(9)]), PHOTO)
+    pdf = Pdf()
+    pdf.page(pdf.picture(PHOTO, 20, 800, 0.1)).page(pdf.picture(PHOTO, 20, 750, 1))
+    assert_array_equal(scanned(pdf), PHOTO)
 
 
 def test_pages_that_are_one_picture_each_are_no_stationery():

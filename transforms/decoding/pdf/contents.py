@@ -17,7 +17,7 @@ _PATTERN = (191, 191, 191)  # the colour that PDFium gives for a fill with a pat
 _PATTERN_RESOLUTION = 300 / 72  # as PDFium does not tell that of a pattern's picture
 _LEAST_SIDE = 20  # points. A smaller white box is a label's, or a scale bar.
 _PROBE_SIDE = 600  # pixels
-_PHOTO_LEVELS = 32
+_PHOTO_COLOURS = 32
 
 
 class Placed(NamedTuple):
@@ -99,13 +99,13 @@ class Contents:
         for placed in self._patterned:
             bounds = _shown(placed)
             left, top, right, bottom = (round(edge * zoom) for edge in bounds)
-            levels = probe[top:bottom, left:right, 1].ravel()
-            counts = np.bincount(levels, minlength=256)[:255]  # without the paper
-            if np.count_nonzero(counts) < _PHOTO_LEVELS or 2 * counts.max() > counts.sum():
+            colours = probe[top:bottom, left:right] @ (1 << 16, 1 << 8, 1)
+            counts = np.sort(np.unique(colours, return_counts=True)[1])[:-1]  # less the background
+            if len(counts) < _PHOTO_COLOURS or 2 * counts.max() > counts.sum():
                 self.overlays.append(placed.handle)
                 continue
             width, height = (math.ceil(side * _PATTERN_RESOLUTION) for side in bounds.size)
-            digest, resolution = hashlib.sha256(levels.data).digest(), (_PATTERN_RESOLUTION,) * 2
+            digest, resolution = hashlib.sha256(colours.data).digest(), (_PATTERN_RESOLUTION,) * 2
             piece = Piece(digest, (width, height), bounds, bounds, resolution, len(self.objects))
             self.objects[piece] = placed
 

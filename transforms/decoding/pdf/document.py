@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import pypdfium2 as pdfium
 from pypdfium2 import raw
@@ -27,13 +27,27 @@ def opened(data: bytes) -> Iterator[pdfium.PdfDocument]:
             yield pdf
 
 
-def page(pdf: pdfium.PdfDocument, number: int) -> pdfium.PdfPage:
+@contextmanager
+def page(pdf: pdfium.PdfDocument, number: int) -> Iterator[pdfium.PdfPage]:
     """A page, with what its stamps and form fields show as a part of its contents."""
-    try:
-        found = pdf[number]
-        if raw.FPDFPage_Flatten(found, raw.FLAT_NORMALDISPLAY) == raw.FLATTEN_SUCCESS:
-            found.close()
-            return pdf[number]
-    except pdfium.PdfiumError:
-        raise ValueError(f"page {number + 1} cannot be opened") from None
-    return found
+    with ExitStack() as stack:
+        try:
+            found = stack.enter_context(closing(pdf[number]))
+            if _has_more_than_links(found):
+                # Flattening loses the size and pictures that a page inherits. A copy owns them.
+                copy = stack.enter_context(closing(pdfium.PdfDocument.new()))
+                copy.import_pages(pdf, [number])
+                with closing(copy[0]) as unflattened:
+                    raw.FPDFPage_Flatten(unflattened, raw.FLAT_NORMALDISPLAY)
+                found = copy[0]
+        except pdfium.PdfiumError:
+            raise ValueError(f"page {number + 1} cannot be opened") from None
+        yield found
+
+
+def _has_more_than_links(page: pdfium.PdfPage) -> bool:
+    kinds = set()
+    for number in range(raw.FPDFPage_GetAnnotCount(page)):
+        kinds.add(raw.FPDFAnnot_GetSubtype(annotation := raw.FPDFPage_GetAnnot(page, number)))
+        raw.FPDFPage_CloseAnnot(annotation)
+    return bool(kinds - {raw.FPDF_ANNOT_LINK})

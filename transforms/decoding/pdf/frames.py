@@ -1,8 +1,6 @@
 """Which pages of a PDF are frames, and the steps from one of them to its pixels."""
 
 import re
-from contextlib import closing
-from typing import BinaryIO
 
 import pypdfium2 as pdfium
 
@@ -15,10 +13,6 @@ from transforms.decoding.pdf.damage import check_picture, check_whole
 from transforms.decoding.picture import Frames, Picture
 
 _STORED_PICTURE = re.compile(rb"/Subtype\s*/Image\b")  # never compressed, nor encrypted
-
-
-def size(_file: BinaryIO) -> tuple[int, int]:
-    return 0, 0  # no header tells
 
 
 def read(data: bytes, max_pixels: int) -> Frames:
@@ -35,22 +29,22 @@ def read(data: bytes, max_pixels: int) -> Frames:
             check_size(*piece.pixels, max_pixels)
         grid = layout.grid_for(pieces)
         check_size(grid.width, grid.height, max_pixels)
-        with document.opened(data) as pdf:
-            contents = Contents(document.page(pdf, number))
+        with document.opened(data) as pdf, document.page(pdf, number) as page:
+            contents = Contents(page)
             for image in contents.images(pieces).values():
                 check_picture(image, max_pixels)
             return Picture(drawing.pictures_alone(contents, pieces, grid))
 
     def whole_page(number: int) -> Page:
-        with document.opened(data) as pdf:
-            return drawing.whole(document.page(pdf, number), layout.grid_for(chosen[number]))
+        with document.opened(data) as pdf, document.page(pdf, number) as page:
+            return drawing.whole(page, layout.grid_for(chosen[number]))
 
     numbers = list(chosen)
     return Frames(len(numbers), pictures, min(numbers, default=0), numbers=numbers, page=whole_page)
 
 
 def _survey(pdf: pdfium.PdfDocument, number: int) -> selection.Surveyed:
-    with closing(document.page(pdf, number)) as page:
+    with document.page(pdf, number) as page:
         contents = Contents(page)
         has_more = len(contents.objects) + len(contents.overlays) > 1
         return selection.Surveyed(list(contents.objects), page.get_size(), has_more)

@@ -39,21 +39,28 @@ def choose(pages: Sequence[Surveyed]) -> dict[int, list[Piece]]:
         in_margin = not all((piece.visible & body).size)
         is_background = counts[_place(piece)] >= most_pages and page.has_more
         is_logo = in_margin and max(piece.visible.size) < _LOGO_SHARE * max(page.size)
-        key = piece.digest if is_logo else _place(piece)  # a logo may change corners
+        key = _crop(piece) if is_logo else _place(piece)  # a logo may change corners
         is_repeated = key in seen
         seen.add(key)
         return is_repeated and (in_margin or is_background)
 
     chosen = {}
     for number, page in enumerate(pages):
-        fresh = [piece for piece in page.pieces if not is_repeated_stationery(piece, page)]
+        shown = _without_icons(page.pieces, max(page.size))  # so that no icon counts as seen
+        fresh = [piece for piece in shown if not is_repeated_stationery(piece, page)]
         if pieces := _without_icons(fresh, max(page.size)):
             chosen[number] = pieces
     return chosen
 
 
 def _place(piece: Piece) -> Hashable:
-    return piece.digest, *map(round, piece.visible)
+    return _crop(piece), *map(round, piece.visible)
+
+
+def _crop(piece: Piece) -> Hashable:
+    """The picture, and the tenths of it that are cut off on each side."""
+    cut_off = np.subtract(piece.visible, piece.placed) / (piece.placed.size * 2)
+    return piece.digest, *np.rint(10 * cut_off).tolist()
 
 
 def _without_icons(pieces: Sequence[Piece], page_side: float) -> list[Piece]:
