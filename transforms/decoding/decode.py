@@ -52,6 +52,8 @@ class ImageFile:
         name = identify(data)
         with _failures_explained(name):
             self._frames = _reader(name).read(data, max_pixels)
+            if self._frames.count < 1 and not self._frames.page:  # only a document may have none
+                raise ValueError("it lists no pictures")
         self.format, self.frames = self._frames.format or name, self._frames.count
 
     def spread(self, max_frames: int) -> list[int]:
@@ -139,7 +141,7 @@ def check_header(file: BinaryIO, max_pixels: int = DEFAULT_MAX_PIXELS) -> None:
         file.seek(0)
         with _without_codec_warnings():
             width, height = _reader(name).size(file)
-    except Exception:
+    except Exception:  # also for a reader that has no `size`
         return
     if width > 0 and height > 0:
         check_size(width, height, max_pixels)

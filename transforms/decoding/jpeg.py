@@ -106,7 +106,7 @@ def _decode_despite(warning: str, data: bytes, header: Header) -> NDArray[Any]:
         raise UnreadableImage("truncated", "the JPEG data ends before the picture is complete")
     if any(words in warning for words in _DATA_DAMAGED):
         raise ValueError(warning.removeprefix("Corrupt JPEG data: "))
-    body = up_to_last_scan(data, header)
+    body = up_to_last_scan(data, header, has_surplus="bytes before marker 0xd9" in warning)
     if header.is_arithmetic:  # which reads past the end of whole data too
         return _decode_leniently(data, header)
     checksum = zlib.crc32(_decode_leniently(body + _ENDINGS[0], header).data)

@@ -13,6 +13,9 @@ _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _AFTER_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")  # restart markers are part of a scan's data
 _COEFFICIENTS = 64
+_TEXT = re.compile(rb"([ -~\t\r\n]{32})[ -~\t\r\n]+")  # by chance, once in 10^14 places
+_FLAT_BYTES = 8  # the code for a flat area may look like text, but has no more different bytes
+_CHANCE_BYTES = 4  # of a filler, so many may be the data's own
 
 
 class Header(NamedTuple):
@@ -50,15 +53,18 @@ def read_header(data: bytes) -> Header:
     )
 
 
-def up_to_last_scan(data: bytes, header: Header) -> bytes:
-    """The file up to the end of its last scan's data. Raises if whole scans are missing."""
+def up_to_last_scan(data: bytes, header: Header, has_surplus: bool) -> bytes:
+    """The file up to the end of its last scan's data. Raises if whole scans are missing.
+
+    `has_surplus` says that the decoder had bytes left over before the end marker.
+    """
     finished: set[tuple[int, int]] = set()  # of each component, the coefficients at full precision
-    end = 0
+    start = end = 0
     for kind, body, after in _segments(data):
         if kind != _START_OF_SCAN:
             continue
         marker = _AFTER_SCAN.search(data, after)
-        end = marker.start() if marker else len(data)
+        start, end = after, marker.start() if marker else len(data)
         first, last, precision = body[-3:] if header.is_progressive else (0, _COEFFICIENTS - 1, 0)
         if not precision & 0xF:
             finished.update(itertools.product(body[1:-3:2], range(first, last + 1)))
@@ -67,9 +73,17 @@ def up_to_last_scan(data: bytes, header: Header) -> bytes:
     # An arithmetic decoder makes up missing data without a trace.
     if header.is_arithmetic and not data.startswith(b"\xff\xd9", end):
         raise truncated()
-    if end == len(data):  # a download that stopped may be filled up with zeros
-        end = len(data.rstrip(b"\0")) + 1
+    if has_surplus or end == len(data):
+        end = _before_filler(data, start, end)
     return data[:end].rstrip(b"\xff")
+
+
+def _before_filler(data: bytes, start: int, end: int) -> int:
+    """A download that stopped may go on with an error page, or with one byte over and over."""
+    for text in _TEXT.finditer(data, start, end):
+        if len(set(text[0])) > _FLAT_BYTES:
+            return text.end(1)
+    return min(len(data[:end].rstrip(data[end - 1 : end])) + _CHANCE_BYTES, end)
 
 
 def _segments(data: bytes) -> Iterator[tuple[int, bytes, int]]:

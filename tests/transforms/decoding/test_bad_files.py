@@ -8,6 +8,7 @@ import struct
 import tracemalloc
 
 import numpy as np
+import pydicom
 import pytest
 import tifffile
 from PIL import Image, ImageOps
@@ -146,6 +147,35 @@ def test_a_trailer_or_an_odd_header_does_not_hide_a_cut(photo, encode, kind):
     for cut in [*boundaries, *range(boundaries[0] + 20, len(odd) - 100, 97)]:
         assert failure(odd[:cut]).status == "truncated"
         assert failure(odd[:cut] + b"Image_UTC_Data SEFT").status in ("truncated", "corrupt")
+
+
+@pytest.mark.parametrize("end", [b"", b"\xff\xd9"])
+@pytest.mark.parametrize(
+    "filler",
+    [
+        b"\0",
+        b"\xaa",
+        b"<p>504 Gateway Time-out, d\xc3\xa9sol\xc3\xa9: the upstream server is silent</p>\n",
+    ],
+)
+def test_a_filler_hides_no_cut_and_harms_no_whole_jpeg(photo, encode, filler, end):
+    data, junk = encode(photo, "JPEG"), (filler * 9000)[:9000] + end
+    assert failure(data[:-400] + junk).status == "truncated"
+    assert np.array_equal(decode_image(data[:-2] + junk).pixels, decode_image(data).pixels)
+
+
+def test_the_zeros_that_code_a_flat_end_are_no_filler(encode):
+    flat = np.full((64, 128), 128, np.uint8)
+    data = encode(flat, "JPEG", optimize=True)
+    assert data.endswith(bytes(20) + b"\xff\xd9")
+    assert np.array_equal(decode_image(data[:20] + b"\0\0\0" + data[20:]).pixels, flat)
+
+
+def test_only_a_document_may_have_no_frames(photo):
+    dataset = pydicom.dcmread(io.BytesIO(samples.SAMPLES["a.dcm"][1](photo)))
+    dataset.NumberOfFrames = -1
+    dataset.save_as(file := io.BytesIO())
+    assert failure(file.getvalue()).message == "the DICOM data is damaged: it lists no pictures"
 
 
 def test_a_harmless_blemish_does_not_hide_a_cut(photo, encode):
