@@ -106,7 +106,7 @@ class Settings:
     mask_threshold: float = 0.5
     """Where that map is cut."""
     model: str | None = field(default=None, repr=False)
-    """The text of a file that `cmfd fit` wrote, to verify with in place of the shipped model."""
+    """The text of a file that `cmfd fit` wrote, to use in place of the shipped model."""
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -121,7 +121,7 @@ class Settings:
     @cached_property
     def identity(self) -> str:
         """A short hash. Scans with the same one give the same results."""
-        given = asdict(self) | {"model": (self.model or WEIGHTS.read_text()) * self.verify}
+        given = asdict(self) | {"model": self.model or WEIGHTS.read_text()}
         values = {k: v if isinstance(v, str) else float(v) for k, v in given.items()}
         text = json.dumps([REVISION, values], sort_keys=True)
         if self.saliency and self.edges == "forest":

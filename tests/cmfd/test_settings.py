@@ -15,6 +15,11 @@ def test_identity_follows_the_values_and_not_their_spelling():
     assert replace(DEFAULT, threshold=1).identity == replace(DEFAULT, threshold=1.0).identity
 
 
+@pytest.mark.parametrize("preset", cmfd.PRESETS.values())
+def test_every_preset_depends_on_the_model_if_only_for_the_ends(preset):
+    assert replace(preset, model="{}").identity != preset.identity
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
