@@ -1,6 +1,7 @@
 """Find the mark that an image has in the files of `--marks`."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from transforms.results import Mark
@@ -37,4 +38,4 @@ class SharedMarks:
 
 def _name(uri: str) -> str:
     """Without the letters that a spreadsheet's code page may have spoilt."""
-    return re.sub(r"[^!-~]|\?", "", uris.name(uri))
+    return re.sub(r"[^!-~]|\?", "", unicodedata.normalize("NFC", uris.name(uri)))

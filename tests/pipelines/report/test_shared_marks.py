@@ -16,6 +16,7 @@ MARK = Mark("/in/1/写真 a.jpg", "aa", "dismissed", None)
         (MARK, ["s3://elsewhere/写真 a.jpg"], "aa", True),
         (MARK, ["/in/1/b.jpg"], "aa", False),
         (MARK._replace(uri="/in/1/?? a.jpg"), [MARK.uri], "aa", True),
+        (MARK._replace(uri="/Users/cafe\u0301.jpg"), ["/in/caf\xe9.jpg"], "aa", True),
         (MARK._replace(sha256=None), [MARK.uri], "bb", True),
         (MARK._replace(sha256=None), ["/in/2/写真 a.jpg"], "aa", False),
     ],
