@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import cmfd
 from pipelines.runners.local import patches
-from transforms.errors import UsageError, UserError
+from transforms.errors import UsageError, UserError, printable
 
 COMMANDS = {
     "scan": "find copy-move forgeries in files, folders or buckets",
@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except UserError as error:
-        print(f"cmfd: error: {error}", file=sys.stderr)
+        print(printable(f"cmfd: error: {error}"), file=sys.stderr)
         return WRONG_CALL if isinstance(error, UsageError) else FAILED
     except KeyboardInterrupt as interrupt:
         print(f"cmfd: {str(interrupt) or 'interrupted'}", file=sys.stderr)
@@ -50,11 +50,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED
 
 
+class _Warning(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(f"cmfd: warning: {record.getMessage()}")
+
+
 def _run(args: argparse.Namespace, words: Sequence[str]) -> int:
     from transforms import storage  # --help and --version are quicker without it
 
     warnings = logging.StreamHandler()
-    warnings.setFormatter(logging.Formatter("cmfd: warning: %(message)s"))
+    warnings.setFormatter(_Warning())
     warnings.setLevel(logging.WARNING)
     logging.getLogger("cmfd").addHandler(warnings)
     protocols = re.findall(r"(\w+)://", " ".join(words))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cmfd import PRESETS
 from pipelines.cli.score_table import Row, aligned, named, share
-from pipelines.cli.summary import printable
+from transforms.errors import printable
 
 
 def fit_table(rows: Sequence[Row]) -> str:

@@ -1,6 +1,7 @@
 """The command-line options that every scanning command shares."""
 
 import argparse
+import json
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -85,37 +86,40 @@ def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
     add_runner_arguments(parser)
 
 
-def _add_limit_arguments(parser: argparse.ArgumentParser) -> None:
-    limits = parser.add_argument_group("limits per image (one past them gets a row that says so)")
-    default = Limits()
+def add_picture_limits(limits: argparse._ActionsContainer) -> None:
     limits.add_argument(
         "--max-pixels",
         type=quantity,
-        default=default.max_pixels,
+        default=Limits.max_pixels,
         metavar="N",
-        help=f"width times height (default: {default.max_pixels // 10**6}M)",
-    )
-    limits.add_argument(
-        "--max-bytes",
-        type=quantity,
-        default=default.max_bytes,
-        metavar="N",
-        help=f"size of the file (default: {default.max_bytes // 10**6}MB)",
-    )
-    limits.add_argument(
-        "--timeout",
-        type=_seconds,
-        default=default.timeout,
-        metavar="SECONDS",
-        help="time for its download, and as much again for scanning all its frames "
-        f"(default: {default.timeout:g})",
+        help=f"width times height (default: {Limits.max_pixels // 10**6}M)",
     )
     limits.add_argument(
         "--max-frames",
         type=positive_integer,
-        default=default.max_frames,
+        default=Limits.max_frames,
         metavar="N",
-        help=f"pages, planes or frames to scan; the rest are left (default: {default.max_frames})",
+        help=f"pages, planes or frames to scan; the rest are left (default: {Limits.max_frames})",
+    )
+
+
+def _add_limit_arguments(parser: argparse.ArgumentParser) -> None:
+    limits = parser.add_argument_group("limits per image (one past them gets a row that says so)")
+    add_picture_limits(limits)
+    limits.add_argument(
+        "--max-bytes",
+        type=quantity,
+        default=Limits.max_bytes,
+        metavar="N",
+        help=f"size of the file (default: {Limits.max_bytes // 10**6}MB)",
+    )
+    limits.add_argument(
+        "--timeout",
+        type=_seconds,
+        default=Limits.timeout,
+        metavar="SECONDS",
+        help="time for its download, and as much again for scanning all its frames "
+        f"(default: {Limits.timeout:g})",
     )
 
 
@@ -150,14 +154,9 @@ def _with_model(settings: cmfd.Settings, args: argparse.Namespace) -> cmfd.Setti
     from cmfd.verification import load_model, threshold_for  # loads the detector
 
     if not settings.verify:
-        raise UsageError(f"`{args.preset}` uses no model, so it takes no --model or --false-alarms")
+        raise UsageError(f"`{args.preset}` has no judge, so it takes no --model or --false-alarms")
     try:
-        file = args.model and uris.normalize(args.model)
-        text = (
-            storage.read_bytes(file, MAX_MODEL_BYTES).decode("utf-8-sig", "replace")
-            if file
-            else None
-        )
+        text = args.model and _read_text(uris.normalize(args.model))
         model = load_model(text)
     except ValueError as error:
         raise UserError(f"{uris.public(args.model)} is {error}") from None
@@ -167,6 +166,12 @@ def _with_model(settings: cmfd.Settings, args: argparse.Namespace) -> cmfd.Setti
     except ValueError as error:
         raise UsageError(f"--false-alarms: {error}") from None
     return replace(settings, model=text, threshold=threshold)
+
+
+def _read_text(uri: str) -> str:
+    """With the line ends that a fit writes, so that a copy from Windows is the same model."""
+    data = storage.read_bytes(uri, MAX_MODEL_BYTES)
+    return data.decode(json.detect_encoding(data), "replace").replace("\r\n", "\n")
 
 
 def scan_from(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from pipelines.cli.summary import printable
+from transforms.errors import printable
 from transforms.inputs import labelled
 from transforms.results import schema, scoring
 

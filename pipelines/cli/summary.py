@@ -6,7 +6,6 @@ from typing import Any
 
 from transforms.errors import UserError
 from transforms.results import summary, unreported
-from transforms.results.summary import printable as printable
 
 
 def print_summary(run: dict[str, Any], output: str, too_many_failures: bool) -> None:

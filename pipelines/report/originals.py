@@ -43,7 +43,10 @@ def fetch(images: Sequence[Flagged]) -> Iterator[tuple[Flagged, bytes | Problem]
     waiting, problem = {image.uri: image for image in images}, Problem("gone")
     try:
         for uri, data in _read(images):
-            if image := waiting.pop(uri, None):
+            image = waiting.pop(uri)
+            if isinstance(data, UserError):
+                yield image, Problem("unreadable", str(data))
+            else:
                 is_same = hashlib.sha256(data).hexdigest() == image.sha256
                 yield image, data if is_same else Problem("changed")
     except UserError as error:
@@ -52,7 +55,7 @@ def fetch(images: Sequence[Flagged]) -> Iterator[tuple[Flagged, bytes | Problem]
     yield from ((image, problem) for image in waiting.values())
 
 
-def _read(images: Sequence[Flagged]) -> Iterator[tuple[str, bytes]]:
+def _read(images: Sequence[Flagged]) -> Iterator[tuple[str, bytes | UserError]]:
     uris, limits = [image.uri for image in images], Limits()
     largest = max(image.file_size or limits.max_bytes for image in images)
     if inputs.is_member(uris[0]):

@@ -1,7 +1,7 @@
 """Where a graph runs: here, on Flink or on Dataflow, and the checks before it starts."""
 
 # Named and not imported, as they load Beam: a wrong call is refused without waiting for that.
-__all__ = ["RUNNERS", "flink", "launch", "local"]
+__all__ = ["RUNNERS", "flink", "jobs", "launch", "local"]
 
 # Each module has the context manager `options(beam_args, locations=, workers=)`.
 RUNNERS = {

@@ -1,6 +1,6 @@
-"""Errors that are the user's to fix, as opposed to faults of the program."""
+"""Errors that are the user's to fix, and the safe display of users' text."""
 
-__all__ = ["UsageError", "UserError"]
+__all__ = ["UsageError", "UserError", "printable"]
 
 
 class UserError(Exception):
@@ -9,3 +9,8 @@ class UserError(Exception):
 
 class UsageError(UserError):
     """The call itself is wrong, so the command exits with status 2."""
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that a name cannot drive a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
+from transforms.errors import printable
 from transforms.results import folder
 from transforms.storage import uris
 
@@ -36,11 +37,6 @@ def warnings(run: Run, too_many_failures: bool) -> Iterator[str]:
 def images(run: Run) -> int:
     """How many images the audit covers."""
     return run["scanned"] + run["resumed"] + run["unchanged"]
-
-
-def printable(text: str) -> str:
-    """`text` with its control characters spelled out, so that a name cannot drive a terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def _scanned(run: Run) -> Iterator[str]:

@@ -11,9 +11,9 @@ from cmfd import Box
 from pipelines.cli import entry
 from pipelines.cli.options import location
 from pipelines.cli.samples import make_samples
-from pipelines.cli.summary import printable
 from pipelines.report import describe_transform
 from transforms import results, storage
+from transforms.errors import printable
 from transforms.storage import uris
 
 

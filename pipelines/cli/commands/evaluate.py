@@ -35,9 +35,9 @@ from functools import partial
 from pipelines.cli.options import add_scan_arguments, location, scan_from
 from pipelines.cli.progress_display import showing
 from pipelines.cli.score_table import score_table
-from pipelines.cli.summary import printable, take_as_reported
+from pipelines.cli.summary import take_as_reported
 from transforms import results
-from transforms.errors import UsageError, UserError
+from transforms.errors import UsageError, UserError, printable
 from transforms.inputs import labelled
 from transforms.results import scoring
 from transforms.storage import listing, uris

@@ -15,11 +15,11 @@ examples:
 
 import argparse
 import importlib.util
+import shlex
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 
 from pipelines.cli.fit_table import fit_table
 from pipelines.cli.options import (
@@ -28,9 +28,8 @@ from pipelines.cli.options import (
     location,
     positive_integer,
 )
-from pipelines.cli.summary import printable
 from transforms import results, storage
-from transforms.errors import UsageError, UserError
+from transforms.errors import UsageError, UserError, printable
 from transforms.storage import uris
 
 CASES_PER_IMAGE, FEWEST_CASES, MOST_CASES = 0.55, 3000, 20_000
@@ -76,10 +75,11 @@ def run(args: argparse.Namespace) -> int:
         raise UserError("fitting needs the `fit` extra: pip install '.[fit]' in cmfd's folder")
 
     from pipelines.fit import build
-    from pipelines.runners import launch
+    from pipelines.runners import jobs
     from transforms.fitting import lessons, outcome, work
 
     data, output = list(map(uris.normalize, args.data)), uris.normalize(args.output)
+    _check_is_model(output)
     originals = [
         each for folder in data for each in lessons.find_originals(folder, args.pasted_only)
     ]
@@ -88,17 +88,21 @@ def run(args: argparse.Namespace) -> int:
     originals = lessons.with_marks(originals, results.read_marks(*args.marks))
     wanted = round(CASES_PER_IMAGE * sum(not each.forged for each in originals))
     planned = lessons.plan(originals, args.cases or min(max(wanted, FEWEST_CASES), MOST_CASES))
-    _check_is_model(output)
 
-    with _showing(output, len(planned)):
-        graph = partial(build, lessons=planned, output=output)
-        places = [work.folder(output), *data]
-        finished = launch.run(graph, args.runner, places, args.workers, args.beam_args)
-    if finished:
+    print(f"Fitting on {len(planned):,} cases.", file=sys.stderr)
+    folder = work.folder(output)
+    with (
+        jobs.prepared(args.runner, [folder, *data], args.workers, args.beam_args) as job,
+        job.pipeline(folder) as pipeline,
+    ):
+        build(pipeline, planned, output)
+        job.run(pipeline, _showing(output, len(planned)))
+    if job.is_awaited:
         print(fit_table(outcome.read_scores(output)))
-        scores = uris.join(work.folder(output), work.HELD_OUT)
+        scores = uris.join(folder, work.HELD_OUT)
         print(f"\nScores per case: {printable(uris.public(scores))}")
-        print(f"To use the model: cmfd scan --model {printable(uris.public(args.output))}")
+        model = shlex.quote(uris.public(args.output))
+        print(f"To use the model: cmfd scan --model {printable(model)}")
     return 0
 
 
@@ -117,7 +121,6 @@ def _showing(output: str, lessons: int) -> Iterator[None]:
         while not stopped.wait(0.5):
             bar.update(STEPS_DONE[output] - bar.n)
 
-    print(f"Fitting on {lessons:,} cases.", file=sys.stderr)
     stopped, look = threading.Event(), "{percentage:3.0f}% {bar} {elapsed}"
     with tqdm(total=2 * lessons, disable=None, leave=False, bar_format=look) as bar:
         threading.Thread(target=follow, daemon=True).start()

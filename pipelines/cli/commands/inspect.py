@@ -16,21 +16,16 @@ from pathlib import Path, PurePosixPath
 
 from pipelines.cli.options import (
     add_detector_arguments,
+    add_picture_limits,
     add_storage_argument,
     location,
-    quantity,
     settings_from,
 )
-from pipelines.cli.summary import printable
 from pipelines.report import draw_stages
 from pipelines.report.inspection import inspect_file
 from transforms import inputs, storage
-from transforms.decoding import (
-    DEFAULT_MAX_PIXELS,
-    Limits,
-    UnreadableImage,
-)
-from transforms.errors import UsageError, UserError
+from transforms.decoding import Limits, UnreadableImage
+from transforms.errors import UsageError, UserError, printable
 from transforms.storage import uris
 
 FIGURE_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WEBP", ".pdf": "PDF"}
@@ -52,20 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_storage_argument(parser)
     add_detector_arguments(parser)
-    parser.add_argument(
-        "--max-pixels",
-        type=quantity,
-        default=DEFAULT_MAX_PIXELS,
-        metavar="N",
-        help=f"refuse a larger image (default: {DEFAULT_MAX_PIXELS // 10**6}M)",
-    )
-    parser.add_argument(
-        "--max-frames",
-        type=quantity,
-        default=Limits.max_frames,
-        metavar="N",
-        help="search at most N of the file's frames, evenly spread (default: %(default)s)",
-    )
+    add_picture_limits(parser.add_argument_group("limits"))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -132,5 +114,7 @@ def _read(uri: str, limits: Limits) -> bytes:
     if not inputs.is_member(uri):
         return storage.read_bytes(uri, timeout=limits.timeout)
     for _, data in inputs.read_members([uri], limits.max_bytes):
-        return data
+        if isinstance(data, bytes):
+            return data
+        raise UserError(f"cannot read {uris.public(uri)}: {data}")
     raise UserError(f"cannot read {uris.public(uri)}: its shard holds no such member")

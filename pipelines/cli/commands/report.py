@@ -25,9 +25,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from pipelines.cli.options import add_storage_argument, location
-from pipelines.cli.summary import printable
 from pipelines.report import build_report
-from transforms.errors import UsageError
+from transforms.errors import UsageError, printable
 from transforms.results import read_marks
 from transforms.storage import uris
 

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from skimage import data
 
 from pipelines.cli.entry import main
 from pipelines.report.stage_figure import CAPTION, HEADER, MARGIN, SKY
+from tests.archives import zipped
 from tests.transforms.decoding.pdfs import A4, paper
 
 
@@ -52,6 +54,9 @@ def test_degenerate_images_get_a_figure(tmp_path, capsys, shape):
     ("arguments", "status", "words"),
     [
         (["gone.jpg"], 1, "does not exist"),
+        (["\x1b[2J\n.jpg"], 1, r"\x1b[2J\n.jpg"),
+        (["zip://a.png::damaged.zip"], 1, "the archive is damaged"),
+        (["zip://b.png::damaged.zip"], 1, "holds no such member"),
         (["."], 1, "it is a folder"),
         (["page.jpg"], 1, "HTML page"),
         (["letter.pdf"], 1, "the PDF holds no raster pictures"),
@@ -63,6 +68,8 @@ def test_degenerate_images_get_a_figure(tmp_path, capsys, shape):
 def test_a_problem_is_one_line_and_writes_nothing(forged, capsys, arguments, status, words):
     forged.with_name("page.jpg").write_text("<html>")
     forged.with_name("letter.pdf").write_bytes(paper(None))
+    shard = zipped({"a.png": b"picture"}, zipfile.ZIP_STORED)
+    forged.with_name("damaged.zip").write_bytes(shard.replace(b"picture", b"damaged"))
     before = {file: file.read_bytes() for file in forged.parent.iterdir()}
     assert main(["inspect", *arguments]) == status
     (line,) = capsys.readouterr().err.splitlines()

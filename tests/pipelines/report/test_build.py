@@ -10,6 +10,7 @@ import pytest
 
 from pipelines import cli
 from pipelines.report import evidence
+from tests.archives import zipped
 from tests.scanning import write
 from transforms import inputs, results, storage
 from transforms.storage import listing
@@ -123,6 +124,17 @@ def test_a_shard_is_read_once_for_all_its_members(archive, monkeypatch):
         ("left out.png", False),
     ]
     assert len(calls) == 1
+
+
+def test_a_damaged_member_is_not_said_to_have_gone(archive):
+    row = archive.flag("a.png")
+    content, shard = Path(row["uri"]).read_bytes(), Path(archive.root, "shard.zip")
+    whole = zipped({"a.png": content}, zipfile.ZIP_STORED)
+    shard.write_bytes(whole.replace(content, content[::-1]))
+    row["uri"] = f"zip://a.png::{shard}"
+    (image,) = data_of(archive.report())["images"]
+    assert image["problem"]["kind"] == "unreadable"
+    assert "the archive is damaged" in image["problem"]["cause"]
 
 
 def test_images_beyond_the_pixel_budget_are_drawn_in_turn(archive, monkeypatch):

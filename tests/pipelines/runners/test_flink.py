@@ -4,6 +4,7 @@ import email
 import io
 import json
 import re
+import signal
 import socket
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -251,6 +252,19 @@ def test_ctrl_c_during_submission_cancels_the_job(api, scan_on, monkeypatch):
     assert scan_on().status == 130
     method, path = api.requests[-1]
     assert (method, path.endswith("?mode=cancel")) == ("PATCH", True)
+
+
+def test_sigterm_during_a_request_cancels_the_job(api, scan_on, monkeypatch):
+    asked = []
+
+    def state(*_):
+        asked.append(True)
+        return "FINISHED" if len(asked) > 1 else signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(JobManager, "state", state)
+    outcome = scan_on()
+    assert (outcome.status, "stopped by SIGTERM" in outcome.err) == (1, True)
+    assert api.requests[-1][1].endswith("?mode=cancel")
 
 
 WORKER_TRACE = """\

@@ -29,6 +29,9 @@ class Unreadable(UserError):
         super().__init__(status, error)
         self.status, self.error = status, error
 
+    def __str__(self) -> str:
+        return self.error
+
 
 class PastLimit(UserError):
     """The whole shard ends here, however deep in it this is raised."""

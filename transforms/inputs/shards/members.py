@@ -50,8 +50,10 @@ def members(shard: File, limits: Limits) -> Iterator[Member]:
         yield member
 
 
-def read_members(member_uris: Iterable[str], max_bytes: int) -> Iterator[tuple[str, bytes]]:
-    """The URI and bytes of each member that can be had, with one pass over each shard."""
+def read_members(
+    member_uris: Iterable[str], max_bytes: int
+) -> Iterator[tuple[str, bytes | Unreadable]]:
+    """Each member that exists, with its bytes or its fault. Every shard is read once."""
     by_shard: dict[str, dict[str, str]] = defaultdict(dict)
     for uri in member_uris:
         links, outer = names.split(uri)
@@ -62,8 +64,8 @@ def read_members(member_uris: Iterable[str], max_bytes: int) -> Iterator[tuple[s
             if uri := wanted.pop(member.file.uri, ""):
                 try:
                     yield uri, member.read()
-                except Unreadable:
-                    continue
+                except Unreadable as problem:
+                    yield uri, problem
             if not wanted:
                 break
 
