@@ -4,10 +4,15 @@ A kernel takes scalars and contiguous arrays, allocates nothing and checks no bo
 compiling short. The tests hold a NumPy statement of each.
 """
 
+import contextlib
+import copy
+import zlib
 from collections.abc import Callable
+from importlib.resources import files
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -19,9 +24,30 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _Cache(FunctionCache):
+    """Numba's cache, which by itself watches only the file that a kernel is in."""
+
+    _LANES = zlib.crc32((files("cmfd") / "lanes.py").read_bytes())
+
+    def _index_key(self, *args: Any) -> Any:
+        return super()._index_key(*args), self._LANES
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first import all that it can compile, which takes half a second."""
+        as_it_is = copy.copy(target_context)
+        as_it_is.refresh = lambda: None
+        return super().load_overload(sig, as_it_is)
+
+
 def kernel(function: F) -> F:
     """Compiled at its first call, and kept on disk for later processes."""
-    try:
-        return cast(F, numba.jit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable
-        return cast(F, numba.jit(**_OPTIONS)(function))
+    compiled = numba.jit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
+
+
+def helper(function: F) -> F:
+    """A part of some kernels in the same file, which only they can call."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(F, numba.jit(**options)(function))

@@ -35,7 +35,11 @@ def enclose(points: np.ndarray, margin: float, shape: tuple[int, int]) -> Box:
 
 
 def apply(transform: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return points @ transform[:, :2].T + transform[:, 2]
+    """(..., 2) points after a transform. NumPy is slow along so short a last axis."""
+    if not points.size:
+        return np.empty(points.shape)
+    moved = cv2.transform(np.ascontiguousarray(points, float).reshape(1, -1, 2), transform)
+    return moved.reshape(points.shape)
 
 
 def invert(transform: np.ndarray) -> np.ndarray:

@@ -1,9 +1,12 @@
 """Operations on masks: uint8 arrays of 0 and 1."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 
 
+@cache
 def disc(radius: float) -> np.ndarray:
     steps = np.arange(-int(radius), int(radius) + 1)
     return (np.hypot(steps, steps[:, None]) <= radius + 0.25).view(np.uint8)
@@ -14,6 +17,12 @@ def fill_holes(mask: np.ndarray) -> np.ndarray:
     flooded = cv2.copyMakeBorder(mask, 1, 1, 1, 1, cv2.BORDER_CONSTANT, value=0)
     cv2.floodFill(flooded, None, (0, 0), (2,))
     return (flooded[1:-1, 1:-1] != 2).view(np.uint8)
+
+
+def border(mask: np.ndarray) -> np.ndarray:
+    """(n, 2) points along the outer edge of each part of a mask."""
+    contours = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    return np.concatenate([np.empty((0, 1, 2), np.int32), *contours])[:, 0]
 
 
 def keep_parts(

@@ -1,17 +1,21 @@
-"""Nearest neighbours: of features, by matrix products, and of places, on a grid."""
+"""Nearest neighbours: of features, in groups, and of places, on a grid.
 
-from itertools import pairwise, product
+Both searches take `WIDTH` queries at a time, one in each lane, so that keeping the nearest needs no
+branch. A query's row holds its coordinates, its least squared distances so far, and their indices.
+A tile is `WIDTH` such rows, transposed.
+"""
+
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from cmfd.compiled import kernel
-
-BLOCK = 1 << 16  # distances that are computed at a time, so that they stay in the cache
+from cmfd.compiled import helper, kernel
+from cmfd.lanes import WIDTH, Lanes, load, store, where
 
 
 class Neighbours(NamedTuple):
-    """(n, k) for each query, nearest first. A missing one has distance inf and index -1."""
+    """(n, k) for each query, nearest first. A missing one has index -1, and is out of reach."""
 
     distances: np.ndarray
     indices: np.ndarray
@@ -29,21 +33,20 @@ def search_groups(
 
     Args:
         groups: The group of each row, from 0.
-        wanted: (n, p) the groups that each query reads.
+        wanted: (n, p) the groups that each query reads. The likeliest first is quickest.
         most: How many rows of a group are read, at most.
     """
-    # |q - t|² is |q|² + (q, 1)·(-2t, |t|²), and the first term can wait until the end.
-    lifted = np.column_stack([queries, np.ones(len(queries), np.float32)])
-    table = np.column_stack([-2 * table, squared_lengths(table)])
     number = wanted.max(initial=-1) + 1
-    squares, indices = nothing_yet(len(queries), count)
-    for asking, rows in zip(members(wanted.ravel(), number), members(groups, number), strict=True):
-        asking, rows = asking // wanted.shape[1], rows[:most]
-        columns, step = table.take(rows, axis=0).T, 16 + BLOCK // (len(rows) + 1)
-        for some in (asking[start : start + step] for start in range(0, len(asking), step)):
-            offer_block(lifted.take(some, axis=0) @ columns, some, rows, squares, indices)
-    squares += squared_lengths(queries)[:, None]
-    return Neighbours(np.sqrt(squares.clip(0)), indices)
+    names, bounds = sort_into(groups, number)
+    ends = np.minimum(bounds[1:], bounds[:-1] + (most or len(table)))
+    # |q - t|² is |q|² - 2 q·t + |t|², and the first term can wait until the end.
+    table = table.astype(np.float32, copy=False).take(names, axis=0)
+    rows, tile = nothing_yet(queries, count, np.inf)
+    for some in (wanted[:, :1], wanted[:, 1:]):
+        asking, turns = sort_into(some.ravel(), number)
+        asking //= max(some.shape[1], 1)
+        offer_groups(table, squared_lengths(table), names, bounds, ends, asking, turns, rows, tile)
+    return found_in(rows, count, squared_lengths(queries)[:, None])
 
 
 def search_exactly(queries: np.ndarray, table: np.ndarray, count: int) -> Neighbours:
@@ -51,21 +54,22 @@ def search_exactly(queries: np.ndarray, table: np.ndarray, count: int) -> Neighb
     return search_groups(queries, table, count, *everything)
 
 
-def search_grid(points: np.ndarray, cells: np.ndarray, queries: int, count: int) -> Neighbours:
+def search_grid(
+    points: np.ndarray, cells: np.ndarray, queries: int, count: int, reach: float = np.inf
+) -> Neighbours:
     """For the first `queries` points, the nearest in the same or a touching cell, self included.
 
     `cells` is (n, d): each point's place on a grid, in whole numbers from 0.
     """
     shape = np.array([column.max() + 3 for column in cells.T])  # an empty cell on every side
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
-    keys = (cells + 1) @ strides
-    rows = np.array([(*row, -1) for row in product((0, -1, 1), repeat=len(shape) - 1)]) @ strides
-    order = stable_order(keys)
-    bounds = np.append(0, np.bincount(keys, minlength=shape.prod()).cumsum())
-    squares, indices = nothing_yet(queries, count)
-    table = points.astype(np.float32).take(order, axis=0)
-    offer_cells(table, order, keys.take(order), rows, bounds, squares, indices)
-    return Neighbours(np.sqrt(squares), indices)
+    keys = cells @ strides + strides.sum()
+    steps = np.array([(*row, 0) for row in product((0, -1, 1), repeat=len(shape) - 1)]) @ strides
+    names, bounds = sort_into(keys, shape.prod())
+    table = points.astype(np.float32, copy=False).take(names, axis=0)
+    rows, tile = nothing_yet(points[:queries], count, reach)
+    offer_cells(table, names, keys, steps, bounds, names.compress(names < queries), rows, tile)
+    return found_in(rows, count, 0)
 
 
 def stable_order(keys: np.ndarray) -> np.ndarray:
@@ -76,33 +80,70 @@ def stable_order(keys: np.ndarray) -> np.ndarray:
     return np.sort(keys << bits | np.arange(len(keys))) & ((1 << bits) - 1)
 
 
-def members(groups: np.ndarray, number: int) -> list[np.ndarray]:
-    """The indices that are in each of the first `number` groups."""
-    order, ends = stable_order(groups), np.bincount(groups, minlength=number)[:number].cumsum()
-    return [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
+def sort_into(groups: np.ndarray, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stable order of some groups' members, and the first `number` groups' bounds in it."""
+    bounds = np.bincount(groups + 2, minlength=number + 2).cumsum()
+    deal(np.ascontiguousarray(groups), bounds[1:], order := np.empty(len(groups), int))
+    return order, bounds[: number + 1]
 
 
 def squared_lengths(rows: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def nothing_yet(queries: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.full((queries, count), np.inf, np.float32), np.full((queries, count), -1)
+def nothing_yet(queries: np.ndarray, count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """The queries' rows, and room for a tile with four spare lines."""
+    rows = np.empty((len(queries), queries.shape[1] + 2 * count), np.float32)
+    rows[:, : -2 * count], rows[:, -2 * count :] = queries, np.repeat([reach**2, -1], count)
+    return rows, np.zeros((rows.shape[1] + 4, WIDTH), np.float32)
+
+
+def found_in(rows: np.ndarray, count: int, rest: np.ndarray | float) -> Neighbours:
+    squares = rows[:, -2 * count : -count] + rest
+    return Neighbours(np.sqrt(squares.clip(0)), rows[:, -count:].astype(int))
 
 
 @kernel
-def offer_block(
-    block: np.ndarray, queries: np.ndarray, rows: np.ndarray, best: np.ndarray, indices: np.ndarray
+def deal(groups: np.ndarray, places: np.ndarray, order: np.ndarray) -> None:
+    """A counting sort. `places` begin as each group's start, and finish as its end."""
+    for member in range(len(groups)):
+        order[places[groups[member]]] = member
+        places[groups[member]] += 1
+
+
+@kernel
+def offer_groups(
+    table: np.ndarray,
+    lengths: np.ndarray,
+    names: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    asking: np.ndarray,
+    turns: np.ndarray,
+    rows: np.ndarray,
+    tile: np.ndarray,
 ) -> None:
-    """Merge the distances between some `queries` and some `rows` into each query's `best`."""
-    last = best.shape[1] - 1
-    for i in range(len(queries)):
-        query = np.uint64(queries[i])  # an unsigned index needs no test for being negative
-        worst = best[query, last]
-        for j in range(len(rows)):
-            if block[i, j] < worst:
-                insert(block[i, j], rows[j], query, best, indices)
-                worst = best[query, last]
+    """Offer each group of a sorted table to the queries that are `asking` between its `turns`."""
+    size, spare = table.shape[1], rows.shape[1]
+    for group in range(len(ends)):
+        for first in range(turns[group], turns[group + 1], WIDTH):
+            last = min(first + WIDTH, turns[group + 1])
+            fill(tile, rows, asking, first, last)
+            for j in range(starts[group], ends[group], 4):  # four sums keep the multipliers busy
+                top = ends[group] - 1
+                k, m, n = min(j + 1, top), min(j + 2, top), min(j + 3, top)
+                a = b = c = d = load(tile, 0) * 0
+                for column in range(size):
+                    query = load(tile, column * WIDTH)
+                    a, b = a + query * table[j, column], b + query * table[k, column]
+                    c, d = c + query * table[m, column], d + query * table[n, column]
+                store(tile, spare * WIDTH, lengths[j] - 2 * a)
+                store(tile, (spare + 1) * WIDTH, lengths[k] - 2 * b)
+                store(tile, (spare + 2) * WIDTH, lengths[m] - 2 * c)
+                store(tile, (spare + 3) * WIDTH, lengths[n] - 2 * d)
+                for i in range(n + 1 - j):
+                    insert(tile, size, load(tile, (spare + i) * WIDTH), names[j + i])
+            drain(tile, size, rows, asking, first, last)
 
 
 @kernel
@@ -110,33 +151,60 @@ def offer_cells(
     table: np.ndarray,
     names: np.ndarray,
     keys: np.ndarray,
-    rows: np.ndarray,
+    steps: np.ndarray,
     bounds: np.ndarray,
-    best: np.ndarray,
-    indices: np.ndarray,
+    asking: np.ndarray,
+    rows: np.ndarray,
+    tile: np.ndarray,
 ) -> None:
-    """The same for a table sorted by cell. Each of `rows` leads from a cell to three in a row."""
-    last = best.shape[1] - 1
-    for i in range(len(table)):
-        query, worst = np.uint64(names[i]), np.float32(np.inf)
-        for row in range(len(rows) if names[i] < len(best) else 0):
-            cell = keys[i] + rows[row]
-            for j in range(np.uint64(bounds[cell]), np.uint64(bounds[cell + 3])):
-                square = np.float32(0)
-                for column in range(table.shape[1]):
-                    difference = table[i, column] - table[j, column]
+    """The same for a table sorted by cell. A step leads to the middle of three cells in a row."""
+    size, spare = table.shape[1], rows.shape[1]
+    for first in range(0, len(asking), WIDTH):
+        last = min(first + WIDTH, len(asking))
+        fill(tile, rows, asking, first, last)
+        low, high = keys[asking[first]], keys[asking[last - 1]]
+        for at in range(first, last):
+            tile[spare, at - first] = keys[asking[at]] - low
+        for row in range(len(steps)):
+            for j in range(bounds[low + steps[row] - 1], bounds[high + steps[row] + 2]):
+                apart = load(tile, spare * WIDTH) - (keys[names[j]] - steps[row] - low)
+                square = where(apart * apart < 2, 0, np.inf)
+                for column in range(size):
+                    difference = load(tile, column * WIDTH) - table[j, column]
                     square += difference * difference
-                if square < worst:
-                    insert(square, names[j], query, best, indices)
-                    worst = best[query, last]
+                insert(tile, size, square, names[j])
+        drain(tile, size, rows, asking, first, last)
 
 
-@kernel
-def insert(
-    square: np.float32, index: int, query: np.uint64, best: np.ndarray, indices: np.ndarray
+@helper
+def insert(tile: np.ndarray, size: int, square: Lanes, index: int) -> None:
+    """Put an index in its place in each lane, where the lines from `size` on hold the nearest."""
+    count = (len(tile) - 4 - size) // 2
+    top, below = size * WIDTH, count * WIDTH
+    at = top + below - WIDTH
+    kept = load(tile, at)
+    if square < kept:
+        name = where(square < kept, index, load(tile, at + below))
+        while at > top:
+            nearer, its_name = load(tile, at - WIDTH), load(tile, at - WIDTH + below)
+            store(tile, at, max(nearer, min(square, kept)))
+            store(tile, at + below, where(square < nearer, its_name, name))
+            kept, name, at = nearer, where(square < nearer, index, its_name), at - WIDTH
+        store(tile, at, min(square, kept))
+        store(tile, at + below, name)
+
+
+@helper
+def fill(tile: np.ndarray, rows: np.ndarray, asking: np.ndarray, first: int, last: int) -> None:
+    for at in range(first, last):
+        for column in range(rows.shape[1]):
+            tile[column, at - first] = rows[asking[at], column]
+
+
+@helper
+def drain(
+    tile: np.ndarray, size: int, rows: np.ndarray, asking: np.ndarray, first: int, last: int
 ) -> None:
-    at = best.shape[1] - 1
-    while at > 0 and best[query, at - 1] > square:
-        best[query, at], indices[query, at] = best[query, at - 1], indices[query, at - 1]
-        at -= 1
-    best[query, at], indices[query, at] = square, index
+    for at in range(first, last):
+        for column in range(size, rows.shape[1]):
+            rows[asking[at], column] = tile[column, at - first]

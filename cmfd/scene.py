@@ -1,9 +1,14 @@
 """The image in the one form that every step reads."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
+
+from cmfd.compiled import kernel
+from cmfd.lanes import WIDTH, floor, load, square_at, store
+from cmfd.quantization import quantization
 
 BACKDROP = 128  # the flat grey that shows through transparent pixels
 MAX_EDGE = 32_000  # OpenCV's resampling addresses pixels with 16-bit integers
@@ -25,6 +30,10 @@ class Scene:
     @property
     def shape(self) -> tuple[int, int]:
         return self.grey.shape[0], self.grey.shape[1]
+
+    @cached_property
+    def jpeg_steps(self) -> np.ndarray:
+        return quantization(self.grey)
 
 
 def prepare(image: np.ndarray) -> Scene:
@@ -86,13 +95,21 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Bilinear values of an image at (rows, columns) arrays of coordinates."""
-    x, y = x.astype(np.float32, copy=False), y.astype(np.float32, copy=False)
-    parts = [
-        cv2.remap(
-            image, x[at : at + MAX_EDGE], y[at : at + MAX_EDGE], cv2.INTER_LINEAR, None,
-            cv2.BORDER_REPLICATE,
-        )
-        for at in range(0, len(x), MAX_EDGE)
-    ]  # fmt: skip
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    """Bilinear values of a grey image at (rows, columns) arrays of coordinates."""
+    x, y = np.ascontiguousarray(x, np.float32), np.ascontiguousarray(y, np.float32)
+    if image.dtype != np.float32 or min(image.shape) < 2 or x.size < WIDTH:
+        return cv2.remap(image, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+    interpolate(np.ascontiguousarray(image), x, y, values := np.empty_like(x))
+    return values
+
+
+@kernel
+def interpolate(image: np.ndarray, xs: np.ndarray, ys: np.ndarray, values: np.ndarray) -> None:
+    height, width = image.shape
+    for start in range(0, values.size, WIDTH):
+        at = min(start, values.size - WIDTH)
+        x, y = min(max(load(xs, at), 0), width - 1), min(max(load(ys, at), 0), height - 1)
+        left, top = min(floor(x), width - 2), min(floor(y), height - 2)
+        a, b, c, d = square_at(image, top, left)
+        upper, lower = a + (x - left) * (b - a), c + (x - left) * (d - c)
+        store(values, at, upper + (y - top) * (lower - upper))

@@ -81,8 +81,8 @@ def link(
     )  # 8 at once
     x, y, _, far_y = (places / CELL).astype(int).T
     cells = np.column_stack([y + mirrored * (y.max() + 2), far_y, x])  # mirrored ones lie apart
-    distances, near = search_grid(space, cells, len(space) // 2, LINKS + 1)
-    a, column = np.nonzero(distances[:, 1:] < REACH)
+    near = search_grid(space, cells, len(space) // 2, LINKS + 1, REACH).indices
+    a, column = np.nonzero(near[:, 1:] >= 0)
     b = near[a, column + 1]
 
     before, after = (ends.take(b, 0) - ends.take(a, 0)).T

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cmfd.compiled import kernel
 from cmfd.scene import sample
 from cmfd.verification.statistics import median, row_mean
 
@@ -48,23 +49,22 @@ def align(
     slope = np.sqrt(row_mean(steepness)) + NOISE_FLOOR
     tone = values - row_mean(values)
     tone *= slope / (np.sqrt(row_mean(tone * tone)) + NOISE_FLOOR)
-    columns = [dx * u, dx * v, dx, dy * u, dy * v, dy, tone, np.broadcast_to(slope, dx.shape)]
-    jacobian = np.stack(columns, axis=1)
-    damping = DAMPING * slope[..., None] ** 2 * np.eye(8)
+    table = np.empty((len(values), 9, values.shape[1]), np.float32)  # a Jacobian, and residuals
+    for row, column in enumerate([dx * u, dx * v, dx, dy * u, dy * v, dy, tone, slope]):
+        table[:, row] = column
+    damping, system = DAMPING * slope[:, 0] ** 2, np.empty((len(values), 8, 9))
     tolerance = 0.02 * steepness + NOISE_FLOOR**2  # edges are never aligned exactly
 
     transforms = transforms.copy()
     for _ in range(steps):
         moved = transforms.astype(np.float32)
         moved = moved[:, :, :2] @ xy + moved[:, :, 2:]
-        residual = sample(moving, moved[:, 0], moved[:, 1]) - values
+        residual = table[:, 8] = sample(moving, moved[:, 0], moved[:, 1]) - values
         centred = (residual - median(residual)[:, None]) ** 2
         weights = 1 / (1 + centred / (6 * median(centred)[:, None] + tolerance)) ** 2
-        weighted = jacobian * (weights / weights.sum(axis=1, keepdims=True))[:, None]
-        step = np.linalg.solve(
-            weighted @ jacobian.swapaxes(1, 2) + damping, weighted @ residual[..., None]
-        )
-        values += (step[:, 6:].astype(np.float32).swapaxes(1, 2) @ jacobian[:, 6:])[:, 0]
+        least_squares(table, weights / weights.sum(axis=1, keepdims=True), damping, system)
+        step = system[:, :, 8]
+        values += step[:, 6:7].astype(np.float32) * tone + (step[:, 7:] * slope).astype(np.float32)
 
         motion = step[:, :6].reshape(-1, 2, 3)
         largest = np.abs(motion).max(axis=(1, 2), keepdims=True)
@@ -76,6 +76,32 @@ def align(
         if settled:
             break
     return Alignment(transforms, weights)
+
+
+@kernel
+def least_squares(
+    tables: np.ndarray, weights: np.ndarray, damping: np.ndarray, systems: np.ndarray
+) -> None:
+    """Fit the last row of each table by its other rows, with damping.
+
+    Each system is room for the normal equations, and ends with the solution as its last column.
+    """
+    count, size, points = len(tables), systems.shape[1], weights.shape[1]
+    for k in range(count):
+        for a in range(size):
+            for b in range(a, size + 1):
+                total = np.float32(0)
+                for i in range(points):
+                    total += weights[k, i] * tables[k, a, i] * tables[k, b, i]
+                systems[k, a, b] = total + (a == b) * damping[k]
+                if b < size:
+                    systems[k, b, a] = systems[k, a, b]
+        for pivot in range(size):  # Gauss-Jordan; being positive definite, it needs no exchanges
+            for b in range(pivot + 1, size + 1):
+                share = systems[k, pivot, b] / systems[k, pivot, pivot]
+                for a in range(size):
+                    systems[k, a, b] -= share * systems[k, a, pivot]
+                systems[k, pivot, b] = share
 
 
 def correlate(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -7,12 +7,13 @@ source's and the model has no bias, so swapping the ends only changes the answer
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import cv2
 import numpy as np
 
 from cmfd.geometry import apply, invert
+from cmfd.morphology import border
+from cmfd.quantization import BANDS, DCT, quantization  # noqa: F401
 from cmfd.regions import Copy, Patch
 from cmfd.scene import Scene
 
@@ -21,19 +22,13 @@ SURE = 0.8  # the least confidence at which an end is named
 CROSSINGS = 96  # strips of pixels, three wide, that are laid across an outline
 SLACK, REACH = 5, 5  # pixels: from the outline to the true cut at most, and read on each side of it
 BLOCKS = 128  # of JPEG's grid, compared within an end
-SURVEYED = 400  # blocks from which the image's quantization is estimated
+SURVEYED = 400  # pixels that tell whether two ends are one place
 
 SEAM = ("step", "crease", "ripple", "hue_step", "turn_away")
 ZONES = ("inside", "just_inside", "at_cut", "just_outside", "outside")
 SEAM_CLUES = (*(f"{kind}_{zone}" for kind in SEAM for zone in ZONES), "misfit", "hue_misfit")
 BODY_CLUES = ("unlike_bicubic", "unlike_any_filter", "unlike_coarse_jpeg", "unlike_fine_jpeg")
 CLUES = SEAM_CLUES + BODY_CLUES
-
-_FREQUENCY = np.add.outer(np.arange(8), np.arange(8)).ravel()
-_USED = (_FREQUENCY >= 3) & (_FREQUENCY <= 7)
-_BANDS = _FREQUENCY[_USED] < 5, _FREQUENCY[_USED] >= 5
-_COSINES = cv2.dct(np.eye(8, dtype=np.float32), flags=cv2.DCT_ROWS)
-_DCT = np.kron(_COSINES, _COSINES)[:, _USED]
 
 
 @dataclass(frozen=True)
@@ -80,7 +75,9 @@ def orient(scene: Scene, copies: Sequence[Copy], ends: Ends) -> list[Copy]:
 def same_place(first: Patch, second: Patch) -> bool:
     """Whether most of the smaller patch lies on the other."""
     small, large = sorted((first, second), key=lambda patch: patch.area)
-    points = evenly(np.argwhere(small.mask), SURVEYED)[:, ::-1] + small.box[:2]
+    points = (
+        evenly(cv2.findNonZero(small.mask.view(np.uint8)).reshape(-1, 2), SURVEYED) + small.box[:2]
+    )
     return bool(large.holds(points).mean() > 0.5)
 
 
@@ -96,9 +93,8 @@ def turn_round(copy: Copy) -> Copy:
 
 def end_clues(scene: Scene, copy: Copy) -> np.ndarray:
     """The values of `CLUES`. One that either end is too small or too cut off to give is 0."""
-    steps = quantization(scene.grey)
     target, source = (
-        np.concatenate([seam(scene, end, across), body(scene, end, across, steps)])
+        np.concatenate([seam(scene, end, across), body(scene, end, across)])
         for end, across in ((copy.target, invert(copy.transform)), (copy.source, copy.transform))
     )
     return np.nan_to_num(target - source)
@@ -108,70 +104,63 @@ def seam(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
     """`SEAM_CLUES`: how much worse an end runs on past its outline than the other end does."""
     xy = crossings(end)
     places = np.stack([xy, apply(across, xy)])
-    middles = places[:, :, 1, [SLACK + REACH - 3, SLACK + REACH + 3]]
-    seen = ((middles >= 0) & (middles <= np.subtract(scene.shape[::-1], 1))).all(axis=(0, 2, 3))
+    middles = places[:, 1, [SLACK + REACH - 3, SLACK + REACH + 3]]
+    seen = ((middles >= 0) & (middles <= np.subtract(scene.shape[::-1], 1))).all(axis=(0, 1, 3))
     if not seen.any():
         return np.full(len(SEAM_CLUES), np.nan)
-    strips = np.stack([look(scene.colour, each[seen]) for each in places])
-    strips[1] += np.median((strips[0] - strips[1])[:, 1, :4], axis=(0, 1))
-    strips = centre_on_cut(strips)  # end, strip, row, outward, channel
+    strips = np.array([look(scene.colour, each) for each in places.compress(seen, axis=3)])
+    strips[1] += np.median((strips[0] - strips[1])[:, 1:2, :4], axis=(2, 3), keepdims=True)
+    strips = centre_on_cut(strips)  # end, channel, row, outward, strip
 
-    grey = over(strips, -1)
-    rows = over(strips, 2)
-    hue = rows - over(rows, -1)[..., None]
-    slope = np.diff(grey)
-    parting = over((rows[0] - rows[1])[:, REACH + 1 :], 1)
-    parting /= np.sqrt(over(parting**2, -1))[:, None] + 1e-3
+    grey, rows = strips.mean(axis=1), strips.mean(axis=2)
+    hue = rows - rows.mean(axis=1, keepdims=True)
+    slope = np.diff(grey, axis=2)
+    parting = (rows[0] - rows[1])[:, REACH + 1 :].mean(axis=1, keepdims=True)
+    parting /= np.sqrt((parting**2).mean(axis=0)) + 1e-3
     # Of the change that parts the ends, the share that each makes itself.
-    away = np.diff(over(rows * parting[:, None], -1)) * [[[1]], [[-1]]]
+    away = np.diff((rows * parting).mean(axis=1), axis=1) * [[[1]], [[-1]]]
     profiles = [
-        np.log1p(over(slope**2, 2)),
-        np.log1p(over(np.diff(slope) ** 2, 2)),
-        np.log1p(over(np.diff(grey, axis=2) ** 2, 2)),
-        np.log(0.3 + over(np.diff(hue, axis=2) ** 2, -1)),
+        np.log1p((slope**2).mean(axis=1)),
+        np.log1p((np.diff(slope, axis=2) ** 2).mean(axis=1)),
+        np.log1p((np.diff(grey, axis=1) ** 2).mean(axis=1)),
+        np.log(0.3 + (np.diff(hue, axis=2) ** 2).mean(axis=1)),
         2 * np.arcsinh(away / 2),
     ]
-    misfits = [
-        np.log1p(over((over(each[:, :, :REACH], 2) - over(each[:, :, REACH + 2 :], 2)) ** 2, -1))
+    jumps = (
+        each[:, :, :REACH].mean(axis=2) - each[:, :, REACH + 2 :].mean(axis=2)
         for each in (rows, hue)
-    ]
+    )
+    misfits = [np.log1p((jump**2).mean(axis=1)) for jump in jumps]
     return np.concatenate(
         [
-            *(by_zone((own - other).mean(axis=0)) for own, other in profiles),
+            *(by_zone((own - other).mean(axis=1)) for own, other in profiles),
             [(own - other).mean() for own, other in misfits],
         ]
     )
 
 
 def crossings(end: Patch) -> np.ndarray:
-    """(n, 3, length, 2) pixels: strips along rows or columns that lead out through the outline."""
-    mask = np.pad(end.mask, 4).view(np.uint8)
-    contours = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
-    x, y = evenly(np.concatenate(contours)[:, 0], CROSSINGS).T
-    steps = np.arange(-3, 4)
-    near = mask[y[:, None, None] + steps[:, None], x[:, None, None] + steps]
-    outward = -np.column_stack([near.sum(axis=1, dtype=int), near.sum(axis=2, dtype=int)])
-    outward = outward.reshape(-1, 2, len(steps)) @ steps
-    outward = np.sign(outward) * np.eye(2)[np.abs(outward).argmax(axis=1)]
-    along, beside = np.meshgrid(np.arange(-SLACK - REACH, SLACK + REACH + 1), [-1, 0, 1])
-    starts = np.column_stack([x, y]) - 4 + end.box[:2]
-    return (
-        starts[:, None, None]
-        + outward[:, None, None] * along[..., None]
-        + outward[:, None, None, ::-1] * beside[..., None]
+    """(3, length, n, 2) pixels: strips along rows or columns that lead out through the outline."""
+    mask = cv2.copyMakeBorder(end.mask.view(np.uint8), 4, 4, 4, 4, cv2.BORDER_CONSTANT, value=0)
+    starts = evenly(border(mask), CROSSINGS)
+    steps = np.mgrid[-3:4, -3:4][::-1].reshape(2, -1).T
+    outward = -(
+        mask.take(np.add.outer(*(xy @ (1, mask.shape[1]) for xy in (starts, steps)))) @ steps
     )
+    outward = np.sign(outward) * np.eye(2)[np.abs(outward).argmax(axis=1)]
+    along = np.multiply.outer(np.arange(-SLACK - REACH, SLACK + REACH + 1), outward)
+    beside = np.multiply.outer([[-1], [0], [1]], outward[:, ::-1])
+    return starts - 4 + end.box[:2] + beside + along
 
 
 def centre_on_cut(strips: np.ndarray) -> np.ndarray:
     """Trim each strip to `REACH` around the last pixel at which the two ends agree."""
-    miss = over((strips[0] - strips[1]) ** 2, -1)
-    noise = np.median(over(miss[..., :6], 1)) + 0.3
-    unlike = over(np.minimum(np.log1p(miss / noise), 3.5), 1) - 1.4
-    first = unlike.cumsum(axis=1)[:, REACH:-REACH].argmin(axis=1)
-    windows = np.lib.stride_tricks.sliding_window_view(strips, 2 * REACH + 1, axis=3)
-    return np.ascontiguousarray(
-        windows[:, np.arange(len(first)), :, first].transpose(1, 0, 2, 4, 3)
-    )
+    miss = ((strips[0] - strips[1]) ** 2).mean(axis=0)
+    noise = np.median(miss[:, :6].mean(axis=0)) + 0.3
+    unlike = np.minimum(np.log1p(miss / noise), 3.5).mean(axis=0) - 1.4
+    first = unlike.cumsum(axis=0)[REACH:-REACH].argmin(axis=0)
+    at = (first + np.arange(2 * REACH + 1)[:, None]) * len(first) + np.arange(len(first))
+    return strips.reshape(*strips.shape[:3], -1).take(at, axis=3)
 
 
 def by_zone(profile: np.ndarray) -> np.ndarray:
@@ -181,7 +170,7 @@ def by_zone(profile: np.ndarray) -> np.ndarray:
     return np.add.reduceat(profile, starts) / np.diff([*starts, len(profile)])
 
 
-def body(scene: Scene, end: Patch, across: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def body(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
     """`BODY_CLUES`: how poorly the other end predicts this one.
 
     Resampling loses detail, so an original predicts its paste better than the reverse. And if
@@ -193,61 +182,32 @@ def body(scene: Scene, end: Patch, across: np.ndarray, steps: np.ndarray) -> np.
     blocks = np.argwhere(core[top::8, left::8])[:, ::-1] * 8 + (left, top) + end.box[:2] - 4
     if len(blocks) < 2:
         return np.full(len(BODY_CLUES), np.nan)
-    xy = evenly(blocks, BLOCKS)[:, None, None] + np.dstack(np.meshgrid(*[np.arange(-1, 9)] * 2))
-    own = look(scene.grey, xy[:, 1:-1, 1:-1]).reshape(-1, 64)
-    other = look(scene.grey, apply(across, xy))[..., 0]
-    shifted = np.stack(
-        [other[:, y : y + 8, x : x + 8].reshape(-1, 64) for y, x in np.ndindex(3, 3)]
+    xy = np.dstack(np.meshgrid(*[np.arange(-1, 9)] * 2))[:, :, None] + evenly(blocks, BLOCKS)
+    own = look(scene.grey, xy[1:-1, 1:-1]).reshape(64, -1)
+    [other] = look(scene.grey, apply(across, xy))
+    shifted = np.array([other[y : y + 8, x : x + 8] for y, x in np.ndindex(3, 3)]).reshape(
+        9, 64, -1
     )
-    own -= over(own, -1)[:, None]
-    shifted -= over(shifted, -1)[..., None]
+    own -= own.mean(axis=0)
+    shifted -= shifted.mean(axis=1, keepdims=True)
     taps = shifted.reshape(len(shifted), -1).astype(float)
     gram, fit = taps @ taps.T + np.eye(len(taps)), taps @ own.ravel()
     gain = np.sqrt(((own**2).sum() + 1) / gram[4, 4])
     predictions = gain * shifted[4], (np.linalg.solve(gram, fit) @ taps).reshape(own.shape)
-    far = np.abs((own - shifted[4]) @ _DCT) > 0.8 * steps
+    far = np.abs((own - shifted[4]).T @ DCT) > 0.8 * scene.jpeg_steps
     return np.array(
-        [np.log(0.05 + over((own - each) ** 2, -1)).mean() for each in predictions]
-        + [np.log(0.005 + far[:, band].mean()) for band in _BANDS]
+        [np.log(0.05 + ((own - each) ** 2).mean(axis=0)).mean() for each in predictions]
+        + [np.log(0.005 + far[:, band].mean()) for band in BANDS]
     )
 
 
-def quantization(grey: np.ndarray) -> np.ndarray:
-    """The step of each DCT coefficient that we use, read from the pixels; inf where none shows."""
-    rows, columns = np.array(grey.shape) // 8
-    row, column = np.divmod(evenly(np.arange(rows * columns), SURVEYED), max(columns, 1))
-    blocks = grey[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)[row, :, column]
-    steps, support = combs()
-    halves = np.rint(2 * np.abs(blocks.reshape(-1, 64) @ _DCT)).astype(int)
-    bins = np.minimum(halves, len(support) - 1) + len(support) * np.arange(_DCT.shape[1])
-    counts = np.bincount(bins.ravel(), minlength=len(support) * _DCT.shape[1])
-    odds = counts.reshape(-1, len(support)).astype(np.float32) @ support
-    return np.where(odds.max(axis=1) > 3, steps[odds.argmax(axis=1)], np.inf)
-
-
-@cache
-def combs() -> tuple[np.ndarray, np.ndarray]:
-    """The possible steps, and the log odds that a coefficient of 0, ½, 1, ... gives for each."""
-    steps, values = np.arange(3, 100), np.arange(400)[:, None] / 2
-    on_tooth = np.abs((values + steps / 2) % steps - steps / 2) <= np.minimum(1, steps / 4.01)
-    support = np.where(on_tooth, np.log(np.maximum(steps / 2.5, 1.5)), -1.5)
-    support[:4] = support[-1] = 0  # zero fits any step, and the last bin holds all that is larger
-    return steps, support.astype(np.float32)
-
-
 def look(image: np.ndarray, xy: np.ndarray) -> np.ndarray:
-    """(n, ..., channels) bicubic values of an image at (n, ..., 2) points."""
+    """(channels, n, ...) bicubic values of an image at (n, ..., 2) points."""
     points = xy.reshape(len(xy), -1, 2).astype(np.float32)
     method = cv2.INTER_NEAREST if (points == np.rint(points)).all() else cv2.INTER_CUBIC
-    values = cv2.remap(image, points[..., 0], points[..., 1], method, None, cv2.BORDER_REPLICATE)
-    return values.reshape(*xy.shape[:-1], -1).astype(np.float32)
+    values = cv2.remap(image, points, None, method, None, cv2.BORDER_REPLICATE)
+    return np.ascontiguousarray(np.moveaxis(values.reshape(*xy.shape[:-1], -1), -1, 0), np.float32)
 
 
 def evenly(items: np.ndarray, count: int) -> np.ndarray:
     return items[np.linspace(0, len(items) - 1, min(count, len(items))).astype(int)]
-
-
-def over(values: np.ndarray, axis: int) -> np.ndarray:
-    """The mean over an axis, several times quicker than NumPy's where that axis is short."""
-    axes = list(range(values.ndim))
-    return np.einsum(values, axes, [a for a in axes if a != axes[axis]]) / values.shape[axis]

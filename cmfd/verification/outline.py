@@ -7,7 +7,7 @@ import numpy as np
 
 from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull, shift, slices
 from cmfd.localization import Cluster
-from cmfd.morphology import disc, fill_holes, keep_parts
+from cmfd.morphology import border, disc, fill_holes, keep_parts
 from cmfd.regions import Patch
 from cmfd.scene import Scene, blur
 from cmfd.settings import Settings
@@ -144,7 +144,7 @@ def trim_blank(mask: np.ndarray, view: Overlay) -> np.ndarray:
     detailed = mask & cv2.dilate(detail.view(np.uint8), disc(1.5))
     detailed = keep_parts(detailed, np.column_stack(view.seeds[::-1]), 1)
     hull = np.zeros_like(mask)
-    if (pixels := cv2.findNonZero(detailed)) is not None:
+    if len(pixels := border(detailed)):
         cv2.fillConvexPoly(hull, cv2.convexHull(pixels), (1,))
     return mask & hull
 

@@ -4,76 +4,84 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cmfd.compiled import kernel
+from cmfd.compiled import helper, kernel
+from cmfd.lanes import WIDTH, load, lowest
 
 EDGE_THRESHOLD = 50  # largest ratio of principal curvatures
 
 
-def find_extrema(levels: Sequence[np.ndarray], floor: float) -> np.ndarray:
-    """The middle one of three levels' extrema over their 26 neighbours, to a part of a pixel.
+def find_extrema(blurred: Sequence[np.ndarray], floor: float) -> np.ndarray:
+    """Of four levels' differences, the middle one's extrema over their 26 neighbours.
 
-    Returns (n, 3): x, y, and the shift in scale, from -1 to 1 levels.
+    The levels are at least 6 × 6 pixels. Returns (n, 3): x and y to a part of a pixel, and the
+    shift in scale, from -1 to 1 levels.
     """
-    height, width = levels[1].shape
+    height, width = blurred[0].shape
     points = np.empty((height * width // 4, 3), np.float32)
-    likely, flat = np.zeros(width, bool), [level.ravel() for level in levels]
-    return points[: scan_level(flat[0], flat[1], flat[2], np.float32(floor), likely, points)]
+    cube = np.empty(27, np.float32)
+    levels = tuple(level.ravel() for level in blurred)
+    return points[: scan_level(levels, width, np.float32(floor), cube, points)]
 
 
 @kernel
 def scan_level(
-    finer: np.ndarray,
-    level: np.ndarray,
-    coarser: np.ndarray,
+    levels: tuple[np.ndarray, ...],
+    width: int,
     floor: np.float32,
-    likely: np.ndarray,
+    cube: np.ndarray,
     points: np.ndarray,
 ) -> int:
-    """Fill `points` from three flat levels, and count them. `likely` is room for one row."""
-    width, count = len(likely), 0
-    for y in range(1, len(level) // width - 1):
-        # The six closest neighbours rule out nearly every pixel, in a loop without branches.
-        for x in range(1, width - 1):
-            at = np.uint64(y * width + x)
-            v, a, b = level[at], finer[at], coarser[at]
-            c, d = level[np.uint64(y * width + x - 1)], level[np.uint64(y * width + x + 1)]
-            e, f = level[np.uint64(y * width + x - width)], level[np.uint64(y * width + x + width)]
-            peak = (v > floor) & (v > a) & (v > b) & (v >= c) & (v >= d) & (v >= e) & (v >= f)
-            pit = (v < -floor) & (v < a) & (v < b) & (v <= c) & (v <= d) & (v <= e) & (v <= f)
-            likely[x] = peak | pit
+    """Fill `points` from four flat levels, and count them. The differences are never stored."""
+    finest, fine, coarse, coarsest = levels
+    count, end = np.int64(0), len(fine) - width - 1
+    for start in range(width + 1, end, WIDTH):
+        at = min(start, end - WIDTH)
+        value = low = high = load(coarse, at) - load(fine, at)
+        for step in range(9):
+            beside = at + (step // 3 - 1) * width + step % 3 - 1
+            other = load(coarse, beside) - load(fine, beside)
+            low, high = min(low, other), max(high, other)
+        finer, coarser = load(fine, at) - load(finest, at), load(coarsest, at) - load(coarse, at)
+        peaks = (high <= value) & (max(max(finer, coarser), floor) < value)
+        pits = (value <= low) & (value < min(min(finer, coarser), -floor))
 
-        for x in range(1, width - 1):
-            if not likely[x]:
-                continue
-            i = y * width + x
-            v, beaten = level[i], False
+        # Ten neighbours have ruled out nearly every pixel.
+        likely = np.int64(peaks | pits) >> start - at
+        while likely and count < len(points):
+            i, likely = start + lowest(likely), likely & likely - 1
+            centre, beaten = coarse[i] - fine[i], False
             for step in range(9):
-                j = i + (step // 3 - 1) * width + step % 3 - 1
-                beaten |= (v * (finer[j] - v) > 0) | (v * (level[j] - v) > 0)
-                beaten |= v * (coarser[j] - v) > 0
-            if beaten or count == len(points):
-                continue
+                j = np.uint64(i + (step // 3 - 1) * width + step % 3 - 1)
+                under, over = fine[j] - finest[j], coarsest[j] - coarse[j]
+                cube[step], cube[9 + step], cube[18 + step] = under, coarse[j] - fine[j], over
+                beaten |= (centre * (under - centre) > 0) | (centre * (over - centre) > 0)
+            if not beaten and 0 < i % width < width - 1:
+                count += locate(cube, i % width, i // width, points, count)
+    return int(count)
 
-            # Fit a quadric: its slopes, its curvatures, and their matrix's adjugate.
-            up, down = i - width, i + width
-            dx, dy = (level[i + 1] - level[i - 1]) / 2, (level[down] - level[up]) / 2
-            ds = (coarser[i] - finer[i]) / 2
-            xx = level[i + 1] - 2.0 * v + level[i - 1]
-            yy = level[down] - 2.0 * v + level[up]
-            ss = coarser[i] - 2.0 * v + finer[i]
-            xy = (level[down + 1] - level[down - 1] - level[up + 1] + level[up - 1]) / 4
-            xs = (coarser[i + 1] - coarser[i - 1] - finer[i + 1] + finer[i - 1]) / 4
-            ys = (coarser[down] - coarser[up] - finer[down] + finer[up]) / 4
-            a11, a12, a13 = yy * ss - ys * ys, xs * ys - xy * ss, xy * ys - xs * yy
-            a22, a23, a33 = xx * ss - xs * xs, xy * xs - xx * ys, xx * yy - xy * xy
-            scale = -1 / (xx * a11 + xy * a12 + xs * a13)
-            by_x = scale * (a11 * dx + a12 * dy + a13 * ds)
-            by_y = scale * (a12 * dx + a22 * dy + a23 * ds)
-            by_s = scale * (a13 * dx + a23 * dy + a33 * ds)
-            not_edge = (xx + yy) * (xx + yy) * EDGE_THRESHOLD < (EDGE_THRESHOLD + 1) ** 2 * a33
-            if not_edge & (abs(by_x) < 1.5) & (abs(by_y) < 1.5) & (abs(by_s) < 1.5):
-                points[count, 0] = x + min(max(by_x, -1.0), 1.0)
-                points[count, 1] = y + min(max(by_y, -1.0), 1.0)
-                points[count, 2] = min(max(by_s, -1.0), 1.0)
-                count += 1
-    return count
+
+@helper
+def locate(cube: np.ndarray, x: int, y: int, points: np.ndarray, row: np.int64) -> bool:
+    """Write the vertex of a quadric, and say whether it is a keypoint.
+
+    The cube's 27 values go by scale, row and column.
+    """
+    # Its slopes, its curvatures, and their matrix's adjugate.
+    left, right, up, down = cube[12], cube[14], cube[10], cube[16]
+    finer, coarser, twice = cube[4], cube[22], 2.0 * cube[13]
+    dx, dy, ds = (right - left) / 2, (down - up) / 2, (coarser - finer) / 2
+    xx, yy, ss = right - twice + left, down - twice + up, coarser - twice + finer
+    xy = (cube[17] - cube[15] - cube[11] + cube[9]) / 4
+    xs = (cube[23] - cube[21] - cube[5] + cube[3]) / 4
+    ys = (cube[25] - cube[19] - cube[7] + cube[1]) / 4
+    a11, a12, a13 = yy * ss - ys * ys, xs * ys - xy * ss, xy * ys - xs * yy
+    a22, a23, a33 = xx * ss - xs * xs, xy * xs - xx * ys, xx * yy - xy * xy
+    scale = -1 / (xx * a11 + xy * a12 + xs * a13)
+    by_x = scale * (a11 * dx + a12 * dy + a13 * ds)
+    by_y = scale * (a12 * dx + a22 * dy + a23 * ds)
+    by_s = scale * (a13 * dx + a23 * dy + a33 * ds)
+    points[row, 0] = x + min(max(by_x, -1.0), 1.0)
+    points[row, 1] = y + min(max(by_y, -1.0), 1.0)
+    points[row, 2] = min(max(by_s, -1.0), 1.0)
+    not_edge = (xx + yy) * (xx + yy) * EDGE_THRESHOLD < (EDGE_THRESHOLD + 1) ** 2 * a33
+    return not_edge & (abs(by_x) < 1.5) & (abs(by_y) < 1.5) & (abs(by_s) < 1.5)

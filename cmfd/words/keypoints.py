@@ -64,9 +64,9 @@ def find_keypoints(scene: Scene, settings: Settings, zoom: float | None = None) 
 
     layers, found, stride = [], [np.empty((0, 3))], 1
     while min(image.shape) >= MIN_OCTAVE_EDGE * density:
-        blurred, differences = build_octave(image, base)
+        blurred = build_octave(image, base)
         for level in range(1, LAYERS + 1):
-            points = find_extrema(differences[level - 1 : level + 2], floor)
+            points = find_extrema(blurred[level - 1 : level + 3], floor)
             points[:, 2] = base * 2 ** ((level + points[:, 2]) / LAYERS)
             x, y, reach = points[:, 0], points[:, 1], settings.patch_radius * points[:, 2]
             inside = (x >= reach) & (x + reach <= image.shape[1])
@@ -81,13 +81,10 @@ def find_keypoints(scene: Scene, settings: Settings, zoom: float | None = None) 
     return Keypoints(scene, zoom, xy, points[:, 2] / (zoom * density), tuple(layers))
 
 
-def build_octave(image: np.ndarray, sigma: float) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Blur an image on from its σ; return the first LAYERS + 1 steps, and all the differences."""
-    blurred, differences = [image], []
+def build_octave(image: np.ndarray, sigma: float) -> list[np.ndarray]:
+    """An image whose blur is `sigma`, and LAYERS + 2 steps on from it."""
+    blurred = [image]
     for level in range(LAYERS + 2):
-        coarser = blur(image, sigma * 2 ** (level / LAYERS) * math.sqrt(2 ** (2 / LAYERS) - 1))
-        differences.append(np.subtract(coarser, image, out=image if level > LAYERS else None))
-        image = coarser
-        if level < LAYERS:
-            blurred.append(image)
-    return blurred, differences
+        step = sigma * 2 ** (level / LAYERS) * math.sqrt(2 ** (2 / LAYERS) - 1)
+        blurred.append(blur(blurred[-1], step))
+    return blurred

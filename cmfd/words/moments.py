@@ -53,21 +53,27 @@ def measure(patches: np.ndarray, functions: np.ndarray) -> np.ndarray:
 
 def invariants(moments: np.ndarray) -> np.ndarray:
     """(n, 12) products M(n, m)·conj(M(n + 1, m)) for m > 0, in which rotation cancels."""
-    turning = moments[:, :, 1:]
-    return (turning * np.roll(turning, -1, axis=1).conj()).reshape(-1, ORDERS * (ORDERS - 1))
+    flat, turning = moments.reshape(-1, ORDERS**2), np.flatnonzero(np.arange(ORDERS**2) % ORDERS)
+    return flat.take(turning, axis=1) * flat.take(turning + ORDERS, axis=1, mode="wrap").conj()
 
 
 class Patches(NamedTuple):
     """What the disc around each keypoint holds."""
 
-    moments: np.ndarray
-    """(n, 4, 4), of grey from 0 to 1."""
     brightness: np.ndarray
-    """(n, 1): the mean."""
+    """(n, 1): the mean, of grey from 0 to 1."""
     contrast: np.ndarray
     """(n, 1): the length of the moments, once the mean is removed."""
     shape: np.ndarray
     """(n, 4, 4): those moments at unit length."""
+    flat: np.ndarray
+    """(4, 4): the moments of a blank disc of brightness 1."""
+
+    @property
+    def moments(self) -> np.ndarray:
+        """(n, 4, 4), as the paper has them."""
+        varying = self.shape * self.contrast[..., None] / ORDER_WEIGHTS[:, None]
+        return varying + self.brightness[..., None] * self.flat
 
 
 def measure_patches(keypoints: Keypoints, radius: float) -> Patches:
@@ -75,23 +81,21 @@ def measure_patches(keypoints: Keypoints, radius: float) -> Patches:
     grid, functions = basis(round(2 * radius))
     spread = np.zeros((2, 3, len(grid)), np.float32)  # from (x, y, σ) to the samples' x, and y
     spread[0, 0], spread[1, 1], spread[:, 2] = 1, 1, radius * grid.T
-    varying = (functions - functions.mean(axis=0)) / 255
+    varying = (functions - functions.mean(axis=0)) * ORDER_WEIGHTS[:, None] / 255
     average = np.full((len(grid), 1), 1 / len(grid) / 255, np.float32)
-    centred = np.empty((len(keypoints), ORDERS, ORDERS), np.complex64)
+    shape = np.empty((len(keypoints), ORDERS, ORDERS), np.complex64)
     brightness, done = np.empty((len(keypoints), 1), np.float32), 0
     for layer in keypoints.layers:
         for start in range(0, len(layer.points), CHUNK):
             points = layer.points[start : start + CHUNK]
             patches = sample(layer.image, *points @ spread)
             rows = slice(done, done := done + len(points))
-            centred[rows], brightness[rows] = measure(patches, varying), patches @ average
+            shape[rows], brightness[rows] = measure(patches, varying), patches @ average
 
-    shape = centred * ORDER_WEIGHTS[:, None]
     numbers = shape.view(np.float32).reshape(-1, 2 * ORDERS**2)
     contrast = np.sqrt(squared_lengths(numbers))[:, None] + 1e-6
     numbers /= contrast
-    moments = centred + brightness[..., None] * functions.sum(axis=0)
-    return Patches(moments, brightness, contrast, shape)
+    return Patches(brightness, contrast, shape, functions.sum(axis=0))
 
 
 def mirror(features: np.ndarray) -> np.ndarray:
@@ -109,10 +113,11 @@ def compare(
     Turning a patch by θ multiplies its moments by exp(-imθ). With points as complex numbers
     x + iy, the second patch is exp(iθ)·z of the first, or exp(iθ)·conj(z) where `mirrored`.
     """
-    first = np.where(mirrored[:, None, None], first.conj(), first)
-    spectrum = np.einsum("knm,knm->km", first, second.conj())
+    products = np.conjugate(first, out=first.copy(), where=mirrored[:, None, None]) * second.conj()
+    adding = np.tile(np.eye(2 * ORDERS, dtype=np.float32), (ORDERS, 1))  # over the radial orders
+    spectrum = products.reshape(-1, ORDERS**2).view(np.float32) @ adding
     waves = np.exp(1j * np.arange(ORDERS)[:, None] * ANGLES)
     table = np.stack([waves.real, waves.imag], axis=1).reshape(2 * ORDERS, -1).astype(np.float32)
-    correlation = np.ascontiguousarray(spectrum).view(np.float32) @ table
+    correlation = spectrum @ table
     best = correlation.argmax(axis=1)
     return ANGLES[best], correlation[np.arange(len(best)), best]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmfd.neighbours import search_grid, search_groups, stable_order
+from cmfd.neighbours import search_grid, search_groups, sort_into, stable_order
 
 quick = settings(max_examples=30, derandomize=True, deadline=None)
 seeds, sizes = st.integers(0, 1000), st.integers(1, 80)
@@ -31,12 +31,23 @@ def test_a_search_of_groups_finds_the_nearest_in_those_wanted(seed, asking, rows
 
 
 @quick
-@given(seeds, sizes, st.integers(2, 3), st.integers(1, 7))
-def test_a_search_of_a_grid_finds_the_nearest_in_touching_cells(seed, rows, axes, count):
+@given(seeds, sizes, st.integers(2, 3), st.integers(1, 7), st.sampled_from([np.inf, 1.0]))
+def test_a_search_of_a_grid_finds_the_nearest_in_touching_cells(seed, rows, axes, count, reach):
     rng = np.random.default_rng(seed)
     points, cells, asking = rng.random((rows, 8)), rng.integers(0, 5, (rows, axes)), rows // 2 + 1
     touching = (np.abs(cells[:asking, None] - cells) <= 1).all(axis=2)
-    assert_nearest(search_grid(points, cells, asking, count), points[:asking], points, touching)
+    touching &= np.linalg.norm(points[:asking, None] - points, axis=2) < reach
+    found = search_grid(points, cells, asking, count, reach)
+    found.distances[found.distances == reach] = np.inf
+    assert_nearest(found, points[:asking], points, touching)
+
+
+@quick
+@given(st.lists(st.integers(0, 9)), st.integers(0, 12))
+def test_sorting_into_groups_is_stable(groups, number):
+    order, bounds = sort_into(groups := np.array(groups, int), number)
+    assert np.array_equal(order, np.argsort(groups, kind="stable"))
+    assert np.array_equal(bounds, np.searchsorted(groups[order], np.arange(number + 1)))
 
 
 @quick

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 
 import cmfd
 from cmfd.geometry import Box, apply, chain, invert, pull, shift, slices
+from cmfd.quantization import quantization
 from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import prepare
 from cmfd.training import compress, forge
 from cmfd.training.ends import fit_ends, label_ends
 from cmfd.verification import Ends, end_clues, load_model, orient
-from cmfd.verification.ends import CLUES, quantization, turn_round
+from cmfd.verification.ends import CLUES, turn_round
 
 HEAT = Heat(np.zeros((1, 1)), shift(0, 0)), Heat(np.ones((1, 1)), shift(0, 0))
 

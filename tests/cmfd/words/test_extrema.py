@@ -27,8 +27,18 @@ def plain_extrema(levels, floor):
 @pytest.mark.parametrize("floor", [0, 0.5])
 @pytest.mark.parametrize("level", [1, 3])
 def test_the_kernel_equals_its_statement_in_numpy(photo, level, floor):
-    _, differences = build_octave(blur(photo[:201, :333, 1].astype(np.float32), 1), 1.1)
-    levels = differences[level - 1 : level + 2]
-    expected = np.array([*plain_extrema(levels, floor)])
+    blurred = build_octave(blur(photo[:201, :333, 1].astype(np.float32), 1), 1.1)
+    levels = blurred[level - 1 : level + 3]
+    expected = np.array([*plain_extrema(np.diff(levels, axis=0), floor)])
     assert len(expected) > 50
     assert find_extrema(levels, floor) == pytest.approx(expected, abs=1e-3)
+
+
+def test_small_levels_give_each_extremum_once_and_none_on_the_border(rng):
+    found = 0
+    for shape in rng.integers(6, 20, (40, 2)):
+        levels = rng.random((4, *shape), np.float32)
+        expected = np.reshape([*plain_extrema(np.diff(levels, axis=0), 0)], (-1, 3))
+        assert find_extrema(levels, 0) == pytest.approx(expected, abs=1e-3)
+        found += len(expected)
+    assert found > 100
