@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 import apache_beam as beam
+import pyarrow.compute as pc
 
 from transforms import results, storage
 from transforms.errors import UserError
@@ -21,7 +22,6 @@ FAILURES_TO_CHECK = 10  # in a row, of any read: each URL has a signature and a 
 WITNESSES = 3  # files that were read lately: of this run, and again of earlier ones
 SAMPLED = 8  # other files of an input
 PROBE_SECONDS = 30
-STORED_FILES, STORED_ROWS = 20, 100_000  # where a file that was read lately is looked for
 
 
 @dataclass(eq=False, repr=False)
@@ -90,13 +90,13 @@ def _read_earlier(output: str, like: str) -> Iterator[str]:
     """Some files that the latest runs read, on the disk or in the bucket that holds `like`."""
     store = "/" if uris.is_local(like) else "/".join(like.split("/")[:3]) + "/"
     newest = sorted(results.files_of_rows(output), key=lambda f: uris.name(f.uri), reverse=True)
-    rows = (
-        row
-        for file in newest[:STORED_FILES]
+    was_read = pc.field("sha256").is_valid() & (pc.field("file_size") > 0)
+    read = (
+        uri
+        for file in newest
         for batch in results.read_batches(file, ["uri", "sha256", "file_size"], missing_ok=True)
-        for row in batch.to_pylist()
+        for uri in batch.filter(was_read)["uri"].to_pylist()
     )
-    read = (row["uri"] for row in islice(rows, STORED_ROWS) if row["sha256"] and row["file_size"])
     yield from islice((uri for uri in map(shards.home, read) if uri.startswith(store)), WITNESSES)
 
 

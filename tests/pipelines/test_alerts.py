@@ -3,13 +3,14 @@
 import re
 from fractions import Fraction
 
+import pyarrow as pa
 import pytest
 
 from tests import stores
 from tests.scanning import forged, stored_rows, write
-from transforms import read_results, read_runs, storage
+from transforms import read_results, read_runs, results, storage, watch_reads
 from transforms.errors import UserError
-from transforms.results import Allowance, alerts
+from transforms.results import Allowance, alerts, schema
 
 on_s3 = pytest.mark.parametrize("store", ["s3"], indirect=True)
 
@@ -115,3 +116,14 @@ def test_no_error_or_log_quotes_the_url(quick_retries, caplog):
         with pytest.raises(UserError) as raised:
             alerts._post(alerts.url_of(url), b"")
         assert "hush" not in str(raised.value) + caplog.text
+
+
+def test_a_file_that_was_read_is_found_behind_any_number_of_refused_ones(tmp_path):
+    def store(name, rows):
+        table = pa.Table.from_pylist(rows, schema.RESULTS)
+        results.write_file(str(tmp_path), f"results/{name:02}.parquet", table)
+
+    store(0, [{"uri": f"s3://{b}/read.png", "sha256": "0", "file_size": 1} for b in "ab"])
+    for later in range(1, 30):
+        store(later, [{"uri": "s3://b/private/a.png", "status": "denied", "file_size": 1}])
+    assert list(watch_reads._read_earlier(str(tmp_path), "s3://b/x.png")) == ["s3://b/read.png"]
