@@ -1,8 +1,8 @@
 """Nearest neighbours: of features, in groups, and of places, on a grid.
 
 Both searches take `WIDTH` queries at a time, one in each lane, so that keeping the nearest needs no
-branch. A query's row holds its coordinates, its least squared distances so far, and their indices.
-A tile is `WIDTH` such rows, transposed.
+branch. A tile has a line of lanes for each of their coordinates, for each of their least squared
+distances so far, for each index of those, and `SPARE` more.
 """
 
 from itertools import product
@@ -12,6 +12,8 @@ import numpy as np
 
 from cmfd.compiled import helper, kernel
 from cmfd.lanes import WIDTH, Lanes, load, store, where
+
+SPARE = 4
 
 
 class Neighbours(NamedTuple):
@@ -41,12 +43,14 @@ def search_groups(
     ends = np.minimum(bounds[1:], bounds[:-1] + (most or len(table)))
     # |q - t|² is |q|² - 2 q·t + |t|², and the first term can wait until the end.
     table = table.astype(np.float32, copy=False).take(names, axis=0)
-    rows, tile = nothing_yet(queries, count, np.inf)
+    lengths, queries = squared_lengths(table), np.ascontiguousarray(queries, np.float32)
+    best, tile = nothing_yet(queries, count, np.inf)
     for some in (wanted[:, :1], wanted[:, 1:]):
         asking, turns = sort_into(some.ravel(), number)
         asking //= max(some.shape[1], 1)
-        offer_groups(table, squared_lengths(table), names, bounds, ends, asking, turns, rows, tile)
-    return found_in(rows, count, squared_lengths(queries)[:, None])
+        offer_groups(table, lengths, names, bounds, ends, queries, asking, turns, best, tile)
+    best[0] += squared_lengths(queries)[:, None]
+    return Neighbours(np.sqrt(best[0].clip(0, np.inf)), best[1].astype(int))
 
 
 def search_exactly(queries: np.ndarray, table: np.ndarray, count: int) -> Neighbours:
@@ -67,9 +71,13 @@ def search_grid(
     steps = np.array([(*row, 0) for row in product((0, -1, 1), repeat=len(shape) - 1)]) @ strides
     names, bounds = sort_into(keys, shape.prod())
     table = points.astype(np.float32, copy=False).take(names, axis=0)
-    rows, tile = nothing_yet(points[:queries], count, reach)
-    offer_cells(table, names, keys, steps, bounds, names.compress(names < queries), rows, tile)
-    return found_in(rows, count, 0)
+    best, tile = nothing_yet(table, count, reach)
+    asking = np.flatnonzero(names < queries)
+    offer_cells(table, names, keys.take(names), steps, bounds, asking, best, tile)
+    places = np.empty(queries, int)
+    places[names.take(asking)] = asking
+    squares, indices = best.take(places, axis=1)
+    return Neighbours(np.sqrt(squares), indices.astype(int))
 
 
 def stable_order(keys: np.ndarray) -> np.ndarray:
@@ -92,15 +100,10 @@ def squared_lengths(rows: np.ndarray) -> np.ndarray:
 
 
 def nothing_yet(queries: np.ndarray, count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """The queries' rows, and room for a tile with four spare lines."""
-    rows = np.empty((len(queries), queries.shape[1] + 2 * count), np.float32)
-    rows[:, : -2 * count], rows[:, -2 * count :] = queries, np.repeat([reach**2, -1], count)
-    return rows, np.zeros((rows.shape[1] + 4, WIDTH), np.float32)
-
-
-def found_in(rows: np.ndarray, count: int, rest: np.ndarray | float) -> Neighbours:
-    squares = rows[:, -2 * count : -count] + rest
-    return Neighbours(np.sqrt(squares.clip(0)), rows[:, -count:].astype(int))
+    """The queries' (2, n, count) squared distances and indices, and room for a tile."""
+    best = np.empty((2, len(queries), count), np.float32)
+    best[0], best[1] = reach**2, -1
+    return best, np.zeros((queries.shape[1] + 2 * count + SPARE, WIDTH), np.float32)
 
 
 @kernel
@@ -118,17 +121,18 @@ def offer_groups(
     names: np.ndarray,
     starts: np.ndarray,
     ends: np.ndarray,
+    queries: np.ndarray,
     asking: np.ndarray,
     turns: np.ndarray,
-    rows: np.ndarray,
+    best: np.ndarray,
     tile: np.ndarray,
 ) -> None:
     """Offer each group of a sorted table to the queries that are `asking` between its `turns`."""
-    size, spare = table.shape[1], rows.shape[1]
+    size, spare = table.shape[1], len(tile) - SPARE
     for group in range(len(ends)):
         for first in range(turns[group], turns[group + 1], WIDTH):
             last = min(first + WIDTH, turns[group + 1])
-            fill(tile, rows, asking, first, last)
+            fill(tile, queries, best, asking, first, last)
             for j in range(starts[group], ends[group], 4):  # four sums keep the multipliers busy
                 top = ends[group] - 1
                 k, m, n = min(j + 1, top), min(j + 2, top), min(j + 3, top)
@@ -143,7 +147,7 @@ def offer_groups(
                 store(tile, (spare + 3) * WIDTH, lengths[n] - 2 * d)
                 for i in range(n + 1 - j):
                     insert(tile, size, load(tile, (spare + i) * WIDTH), names[j + i])
-            drain(tile, size, rows, asking, first, last)
+            drain(tile, size, best, asking, first, last)
 
 
 @kernel
@@ -154,32 +158,32 @@ def offer_cells(
     steps: np.ndarray,
     bounds: np.ndarray,
     asking: np.ndarray,
-    rows: np.ndarray,
+    best: np.ndarray,
     tile: np.ndarray,
 ) -> None:
     """The same for a table sorted by cell. A step leads to the middle of three cells in a row."""
-    size, spare = table.shape[1], rows.shape[1]
+    size, spare = table.shape[1], len(tile) - SPARE
     for first in range(0, len(asking), WIDTH):
         last = min(first + WIDTH, len(asking))
-        fill(tile, rows, asking, first, last)
+        fill(tile, table, best, asking, first, last)
         low, high = keys[asking[first]], keys[asking[last - 1]]
         for at in range(first, last):
             tile[spare, at - first] = keys[asking[at]] - low
         for row in range(len(steps)):
             for j in range(bounds[low + steps[row] - 1], bounds[high + steps[row] + 2]):
-                apart = load(tile, spare * WIDTH) - (keys[names[j]] - steps[row] - low)
+                apart = load(tile, spare * WIDTH) - (keys[j] - steps[row] - low)
                 square = where(apart * apart < 2, 0, np.inf)
                 for column in range(size):
                     difference = load(tile, column * WIDTH) - table[j, column]
                     square += difference * difference
                 insert(tile, size, square, names[j])
-        drain(tile, size, rows, asking, first, last)
+        drain(tile, size, best, asking, first, last)
 
 
 @helper
 def insert(tile: np.ndarray, size: int, square: Lanes, index: int) -> None:
     """Put an index in its place in each lane, where the lines from `size` on hold the nearest."""
-    count = (len(tile) - 4 - size) // 2
+    count = (len(tile) - SPARE - size) // 2
     top, below = size * WIDTH, count * WIDTH
     at = top + below - WIDTH
     kept = load(tile, at)
@@ -195,16 +199,31 @@ def insert(tile: np.ndarray, size: int, square: Lanes, index: int) -> None:
 
 
 @helper
-def fill(tile: np.ndarray, rows: np.ndarray, asking: np.ndarray, first: int, last: int) -> None:
+def fill(
+    tile: np.ndarray,
+    queries: np.ndarray,
+    best: np.ndarray,
+    asking: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    size, count = np.uint64(queries.shape[1]), np.uint64(best.shape[2])
     for at in range(first, last):
-        for column in range(rows.shape[1]):
-            tile[column, at - first] = rows[asking[at], column]
+        lane, query = np.uint64(at - first), np.uint64(asking[at])  # unsigned: no test for sign
+        for column in range(size):
+            tile[column, lane] = queries[query, column]
+        for rank in range(count):
+            tile[size + rank, lane] = best[0, query, rank]
+            tile[size + count + rank, lane] = best[1, query, rank]
 
 
 @helper
 def drain(
-    tile: np.ndarray, size: int, rows: np.ndarray, asking: np.ndarray, first: int, last: int
+    tile: np.ndarray, size: int, best: np.ndarray, asking: np.ndarray, first: int, last: int
 ) -> None:
+    top, count = np.uint64(size), np.uint64(best.shape[2])
     for at in range(first, last):
-        for column in range(size, rows.shape[1]):
-            rows[asking[at], column] = tile[column, at - first]
+        lane, query = np.uint64(at - first), np.uint64(asking[at])
+        for rank in range(count):
+            best[0, query, rank] = tile[top + rank, lane]
+            best[1, query, rank] = tile[top + count + rank, lane]

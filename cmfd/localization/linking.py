@@ -76,9 +76,7 @@ def link(
     """
     size = np.abs(factor)
     turn, places = factor * (POSE_WEIGHT / size), ends.view(np.float32)
-    space = np.column_stack(
-        [places, turn.real, turn.imag, POSE_WEIGHT * np.log(size), 0 * size]
-    )  # 8 at once
+    space = np.column_stack([places, turn.real, turn.imag, POSE_WEIGHT * np.log(size)])
     x, y, _, far_y = (places / CELL).astype(int).T
     cells = np.column_stack([y + mirrored * (y.max() + 2), far_y, x])  # mirrored ones lie apart
     near = search_grid(space, cells, len(space) // 2, LINKS + 1, REACH).indices
