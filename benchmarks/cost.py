@@ -13,6 +13,7 @@ that is run as `BASELINE DATA OUT`.
 import argparse
 import tempfile
 from collections.abc import Iterable, Sequence
+from itertools import islice, pairwise
 from pathlib import Path
 
 import cv2
@@ -24,7 +25,7 @@ from benchmarks.pipeline import Cost, labelled, measure, scan
 from cmfd.scene import prepare
 from cmfd.training import forge
 from transforms import read_results, read_runs
-from transforms.decoding import DEFAULT_MAX_PIXELS
+from transforms.decoding import DEFAULT_MAX_PIXELS, UnreadableImage
 from transforms.results import schema, scoring
 
 MEGAPIXELS = 3, 12, 50
@@ -54,8 +55,22 @@ def saved(images: Iterable[np.ndarray], folder: Path) -> Path:
 
 
 def images_of(data: Path, name: str | None, count: int | None) -> list[Path]:
+    """All of a set, or the first readable image of each of `count` equal shares."""
     images = [image for image in labelled(data)[1] if name in (None, image.parts[-3])]
-    return evenly_spaced(images, count or len(images))
+    if not count:
+        return images
+    starts = [*evenly_spaced(range(len(images)), count), len(images)]
+    shares = (filter(is_readable, images[start:end]) for start, end in pairwise(starts))
+    return [image for share in shares for image in islice(share, 1)]
+
+
+def is_readable(image: Path) -> bool:
+    """By a scan, which refuses a file that is cut short, and by the baseline."""
+    try:
+        read_image(image)
+    except UnreadableImage:
+        return False
+    return cv2.haveImageReader(str(image))
 
 
 def pixels_of(image: Path) -> np.ndarray:
