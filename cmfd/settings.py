@@ -154,12 +154,13 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
             mask_threshold=0.4,
         ),
         "fast": Settings(
-            megapixels=0.55,
-            min_zoom=0.5,
+            megapixels=0.42,
+            min_zoom=0.25,
             max_zoom=1.8,
-            candidates=20,
+            neighbours=3,
+            candidates=14,
             checks=2,
-            window_pixels=30_000,
+            window_pixels=10_000,
         ),
         "figures": Settings(flag_panels=True, split_panels=True),
     }
