@@ -83,8 +83,8 @@ def flatten(colour: np.ndarray, alpha: np.ndarray) -> np.ndarray:
 def resize(image: np.ndarray, zoom: float) -> np.ndarray:
     """Enlarge with bicubic interpolation or shrink by averaging, to at least one pixel."""
     size = max(1, round(image.shape[1] * zoom)), max(1, round(image.shape[0] * zoom))
-    if zoom < 0.5 and image.dtype == np.uint8 and not (image.shape[0] | image.shape[1]) & 1:
-        image = resize(image, 0.5)  # an exact half is ten times quicker than any other share
+    while zoom < 0.5 and image.dtype == np.uint8 and not (image.shape[0] | image.shape[1]) & 1:
+        image, zoom = resize(image, 0.5), 2 * zoom  # ten times quicker than any other share
     return cv2.resize(image, size, interpolation=cv2.INTER_CUBIC if zoom > 1 else cv2.INTER_AREA)
 
 
@@ -92,6 +92,12 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
     """Gaussian blur, cut off at three σ."""
     size = 2 * round(3 * sigma) + 1
     return cv2.GaussianBlur(image, (size, size), sigma)
+
+
+def soften(image: np.ndarray, sigma: float) -> np.ndarray:
+    """The same blur from 8 bits to float32, with no copy in between."""
+    taps = cv2.getGaussianKernel(2 * round(3 * sigma) + 1, sigma, cv2.CV_32F)
+    return cv2.sepFilter2D(image, cv2.CV_32F, taps, taps)
 
 
 def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull, shi
 from cmfd.localization import Cluster
 from cmfd.morphology import border, disc, fill_holes, keep_parts
 from cmfd.regions import Patch
-from cmfd.scene import Scene, blur
+from cmfd.scene import Scene, blur, soften
 from cmfd.settings import Settings
 from cmfd.verification.alignment import align, snap
 from cmfd.verification.classifiers import Network, probability
@@ -72,7 +72,7 @@ def realign(scene: Scene, cluster: Cluster, points: np.ndarray) -> Cluster:
     points = np.rint(points)
     near = enclose(points, 4, scene.shape)
     far = enclose(apply(cluster.transform, points), 8, scene.shape)
-    fixed, moving = (blur(scene.grey[slices(box)].astype(np.float32), 0.7) for box in (near, far))
+    fixed, moving = (soften(scene.grey[slices(box)], 0.7) for box in (near, far))
     local = chain(shift(near.x, near.y), cluster.transform, shift(-far.x, -far.y))
     local = align(fixed, moving, local[None], (points - near[:2])[None], 4).transforms[0]
     transform = chain(shift(-near.x, -near.y), local, shift(far.x, far.y))

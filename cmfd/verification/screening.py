@@ -9,7 +9,7 @@ import numpy as np
 
 from cmfd.geometry import chain, rescale
 from cmfd.localization import Cluster
-from cmfd.scene import Scene, blur, resize, sample
+from cmfd.scene import Scene, blur, resize, sample, soften
 from cmfd.verification.alignment import align, carry, correlate
 from cmfd.verification.statistics import quantiles
 
@@ -70,13 +70,13 @@ def screen(scene: Scene, zoom: float, clusters: Sequence[Cluster]) -> list[Candi
         return []
     growth = np.abs(np.linalg.det([cluster.transform[:, :2] for cluster in clusters]))
     clusters = [c if by >= 1 else c.reversed() for c, by in zip(clusters, growth, strict=True)]
-    grey = resize(scene.grey, min(zoom, 1)).astype(np.float32)
+    grey = resize(scene.grey, min(zoom, 1))
     inward, outward = rescale(scene.shape, grey.shape), rescale(grey.shape, scene.shape)
     points = np.stack([around(cluster, POINTS, RADIUS) for cluster in clusters])
     points = np.rint(points * inward.diagonal() + inward[:, 2])
     start = chain(outward, np.stack([cluster.transform for cluster in clusters]), inward)
 
-    sharp, soft = blur(grey, 0.7), blur(grey, 1.5)
+    sharp, soft = soften(grey, 0.7), soften(grey, 1.5)
     fit = align(sharp, sharp, align(soft, soft, start, points, 4).transforms, points, 3)
     here, there = np.moveaxis(points, 2, 0).copy(), carry(fit.transforms, points)
     levels = np.array([[sample(image, *at) for at in (here, there)] for image in (sharp, soft)])

@@ -31,7 +31,7 @@ _ONE_THREAD = {
     for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "OPENCV_FOR", "VECLIB_MAXIMUM")
 }
 # glibc would hand each image's arrays back to the kernel, and fault them in again for the next.
-_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+_ALLOCATOR = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
 
 
 class Crashed(Exception):
