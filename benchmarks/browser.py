@@ -9,6 +9,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 MISSING = "Chromium is not on PATH; install it, or set CHROMIUM to the browser's executable"
 READY = "#evidence[aria-busy=false]"  # a selector that matches once the current image is drawn
+NO_GPU = ["--disable-gpu", "--disable-software-rasterizer"]  # emulating one is slow
 
 
 def find_chromium() -> str | None:
@@ -23,6 +24,6 @@ def chromium() -> Iterator[Browser]:
         raise SystemExit(MISSING)
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=executable) as browser,
+        playwright.chromium.launch(executable_path=executable, args=NO_GPU) as browser,
     ):
         yield browser

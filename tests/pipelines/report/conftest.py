@@ -82,26 +82,36 @@ def archive(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def window():
+    """One for all the tests: Chromium takes longer to open a window than to show a report."""
     if find_chromium() is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
-    with chromium() as browser:
-        yield browser
+    with chromium() as browser, browser.new_context(offline=True) as context:
+        yield context.new_page()
 
 
 @pytest.fixture
-def visit(browser):
+def visit(window):
     """Opens a report from disk. A script's error or a network request fails the test."""
-    faults = []
+    faults, context, size = [], window.context, window.viewport_size
+    listeners = {
+        "weberror": lambda thrown: faults.append(thrown.error),
+        "request": lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url),
+    }
 
-    def visit(index):
-        page = context.new_page()
-        page.on("pageerror", faults.append)
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+    def visit(index, new_tab=False):
+        page = context.new_page() if new_tab else window
         page.goto(Path(index).as_uri())
         page.wait_for_selector(f"{READY}, #empty:visible")
         return page
 
-    with browser.new_context(offline=True) as context:
-        yield visit
+    for event, listener in listeners.items():
+        context.on(event, listener)
+    yield visit
+    for event, listener in listeners.items():
+        context.remove_listener(event, listener)
+    for tab in context.pages[1:]:
+        tab.close()
+    window.set_viewport_size(size)
+    window.evaluate("location.protocol === 'file:' && localStorage.clear()")
     assert faults == []

@@ -154,7 +154,7 @@ def test_the_keyboard_moves_and_marks_but_not_while_typing(visit, index):
 
 
 def test_marks_survive_a_reload_a_second_tab_and_a_new_report(visit, archive, index):
-    page, other = visit(index), visit(index)
+    page, other = visit(index), visit(index, new_tab=True)
     page.locator("#confirm").click()
     press(other, "j", "j", "d")
     expect(page.locator("#progress")).to_have_text("1 confirmed · 1 dismissed · 1 unmarked")
