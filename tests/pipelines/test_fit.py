@@ -3,23 +3,40 @@
 import hashlib
 import json
 from contextlib import redirect_stdout
+from functools import partial
 from io import StringIO
+from unittest import mock
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from cmfd.training import forge
+from cmfd.training import forge, learning
 from cmfd.verification import load_model
 from tests import scanning
 from tests.scanning import forged, png, stored_rows, texture, write
+from transforms.fitting import folds
 
 SOURCES, EACH = 5, 2
 
 
+def briefly(job, *arguments):
+    """Runs in the sandbox. A few dozen cases need neither long training nor finely cut inputs."""
+    network, trees = learning.MLPClassifier, learning.HistGradientBoostingClassifier
+    with mock.patch.multiple(
+        learning,
+        MLPClassifier=lambda *layers, **options: network(*layers, **options | {"max_iter": 5}),
+        HistGradientBoostingClassifier=lambda **options: trees(**options | {"max_bins": 4}),
+    ):
+        return job(*arguments)
+
+
 def fit(folder, *options):
     command = ["fit", folder / "photos", folder / "sets", "--marks", folder / "marks.csv"]
-    with redirect_stdout(printed := StringIO()):
+    with (
+        mock.patch.object(folds, "_fitted", partial(folds._fitted, briefly)),
+        redirect_stdout(printed := StringIO()),
+    ):
         status = scanning.main([*command, "--cases", 60, "--workers", 1, *options])
     return status, printed.getvalue()
 
@@ -77,10 +94,10 @@ def test_what_cannot_be_learnt_from_is_named(printed):
 
 
 def test_a_source_and_all_that_is_made_of_it_share_a_fold(cases):
-    folds = {
+    dealt = {
         (case["uri"].split("/")[-2], case["fold"]) for case in cases if "camera" in case["uri"]
     }
-    assert len(folds) == SOURCES
+    assert len(dealt) == SOURCES
     assert {case["fold"] for case in cases if not case["error"]} == set(range(5))
 
 
