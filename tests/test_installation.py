@@ -12,6 +12,7 @@ import sys
 import sysconfig
 import tomllib
 import venv
+import zipfile
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -30,7 +31,8 @@ def run(*command, cwd=None):
 
 
 @pytest.fixture
-def source(tmp_path):
+def source(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     source = tmp_path / "source"
     for package in PACKAGES:
         shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("*.pyc"))
@@ -53,15 +55,28 @@ def from_git(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("route", [from_wheel, from_git])
-def test_a_two_worker_scan_works_when_installed(route, source, tmp_path, monkeypatch):
-    monkeypatch.delenv("PYTHONPATH", raising=False)
-    environment = tmp_path / "an environment"
+def install(requirement, environment):
+    """The new environment's Python, and the folder of its packages."""
     venv.create(environment, symlinks=True)
     python, packages = environment / "bin/python", next(environment.glob("lib/*/site-packages"))
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
-    run(python, "-m", "pip", "install", *offline, route(source))
+    run(python, "-m", "pip", "install", "--no-compile", *offline, requirement)
+    return python, packages
+
+
+def test_git_installs_what_the_wheel_holds(source, tmp_path):
+    _, packages = install(from_git(source), tmp_path / "an environment")
+    with zipfile.ZipFile(from_wheel(source)) as wheel:
+        names = {name for name in wheel.namelist() if not name.endswith("/RECORD")}
+        assert [name for name in names if wheel.read(name) != (packages / name).read_bytes()] == []
+    installed = [file for name in PACKAGES for file in (packages / name).rglob("*")]
+    assert {str(file.relative_to(packages)) for file in installed if file.is_file()} < names
+    assert (tmp_path / "an environment/bin/cmfd").exists()
+
+
+def test_a_two_worker_scan_works_when_installed(source, tmp_path):
+    python, packages = install(from_wheel(source), environment := tmp_path / "an environment")
     shutil.rmtree(source)
 
     shadow = b"raise SystemExit('the current folder was imported')"
