@@ -19,6 +19,8 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["NO_GCE_CHECK"] = "true"
 os.environ["GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT"] = "false"
 
+gc.set_threshold(100_000)  # imports and Beam's graphs make many objects, and little garbage
+
 # A shell's background job ignores Ctrl-C, and so would the scans that tests send it to.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -5,7 +5,7 @@ import io
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from collections import defaultdict
 from typing import NamedTuple
 from unittest import mock
 
@@ -16,10 +16,9 @@ from PIL import Image
 from transforms.sandbox import pool
 
 SOURCE, COPY = np.s_[20:84, 16:80], np.s_[100:164, 130:194]
-WARM_POOLS = 4
 PATIENCE_SECONDS = 600  # only ends a hang: a busy machine may be ten times slower than an idle one
 
-_warm = {}  # pools by their size and their children's environment, the latest last
+_idle = defaultdict(list)  # running sandboxes, by their environment
 
 
 class Outcome(NamedTuple):
@@ -79,25 +78,32 @@ def main(arguments):
     """As `cli.main`, but a scan takes over the sandboxes of an earlier one: they start slowly."""
     from pipelines import cli
 
-    with mock.patch("pipelines.runners.local.options._sandboxes", _warm_sandboxes):
+    with mock.patch.object(pool, "Pool", WarmPool):
         return cli.main(list(map(str, arguments)))
 
 
-def stop_sandboxes(keep=0):
-    while len(_warm) > keep:
-        _warm.pop(next(iter(_warm))).close()
+class WarmPool(pool.Pool):
+    """Closing it kills only the sandboxes that are at work. The next pool gets the others."""
+
+    def __init__(self, size):
+        super().__init__(size)
+        self._idle = _idle[frozenset((pool.environment() | {"PYTEST_CURRENT_TEST": ""}).items())]
+        warm = [self._idle.pop() for _ in self._idle[-size:]]
+        self._sandboxes = self._sandboxes[len(warm) :] + warm[::-1]
+        self._free = list(self._sandboxes)
+
+    def close(self):
+        with self._lock:
+            self._idle += [box for box in self._free if box._process]
+            self._sandboxes = [box for box in self._sandboxes if box not in self._free]
+            self._free = []
+        super().close()
 
 
-@contextmanager
-def _warm_sandboxes(workers):
-    key = workers, frozenset((pool.environment() | {"PYTEST_CURRENT_TEST": ""}).items())
-    sandboxes = _warm.pop(key, None) or pool.Pool(workers)
-    with pool.using(sandboxes):  # closes them if the scan fails, as its threads must be stopped
-        yield
-        sandboxes.close = lambda: None
-    del sandboxes.close
-    _warm[key] = sandboxes
-    stop_sandboxes(keep=WARM_POOLS)
+def stop_sandboxes():
+    for sandboxes in _idle.values():
+        while sandboxes:
+            sandboxes.pop().close()
 
 
 def start_scan(*arguments, **options):

@@ -1,5 +1,6 @@
 """Real S3 and GCS servers on loopback, each behind a proxy that logs requests and can fail them."""
 
+import functools
 import http.client
 import json
 import re
@@ -12,6 +13,7 @@ import uuid
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from unittest import mock
 from urllib.parse import unquote
 
 import fsspec
@@ -187,7 +189,13 @@ class Store:
 
 @contextmanager
 def s3():
-    with _served([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p"]) as (direct, proxy):
+    from botocore.loaders import create_loader
+
+    with (
+        _served([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p"]) as (direct, proxy),
+        # Each test gets a new client, which would parse the description of S3's API again.
+        mock.patch("botocore.session.create_loader", functools.cache(create_loader)),
+    ):
         endpoint = f"http://127.0.0.1:{proxy.server_port}"
         environment = {
             "AWS_ENDPOINT_URL": endpoint,

@@ -13,7 +13,7 @@ import pytest
 from tests import stores
 from tests.scanning import forged, honest, stored_rows, write
 from transforms import read_results, read_runs, storage
-from transforms.storage import clients
+from transforms.storage import buckets, clients
 
 ODD_NAMES = ["a b", "é日本", "100%25", "a#b", "a+b", "[1]", "a::b", "a?b", "x//y", " lead"]
 SIGNED = "X-Amz-Algorithm=A&X-Amz-Credential=hush&X-Amz-Date=1&X-Amz-Signature=hush%2Fhush"
@@ -30,15 +30,16 @@ def download(store, name):
     return rf"GET \S*/{name}$" if store.protocol == "s3" else rf"GET \S*/{name}\?alt=media"
 
 
-def test_an_audit_from_bucket_to_bucket(store, scan):
+def test_an_audit_from_bucket_to_bucket(store, scan, monkeypatch):
+    monkeypatch.setattr(buckets, "PAGE_KEYS", 20)
     bucket = store.new_bucket()
     images = {f"in/{name}.png": honest() for name in ODD_NAMES} | {"z/forged.png": forged()}
     store.put(bucket, images | {"in/empty.png": b"", "out/report/crop.png": honest()})
-    store.put(bucket, {f"notes/{n:04}.txt": b"x" for n in range(1001)})  # z/ is on page two
+    store.put(bucket, {f"notes/{n}.txt": b"x" for n in range(21)})  # z/ is on page two
 
     first = scan(bucket, "--output", f"{bucket}/out/", "--fail-on-forgery")
     assert first.status == 3
-    assert "Skipped as non-images: 1,001 files." in first.out
+    assert "Skipped as non-images: 21 files." in first.out
     assert statuses(f"{bucket}/out") == dict.fromkeys(images, "ok") | {"in/empty.png": "empty"}
     assert any(re.search("continuation-token|pageToken", line) for line in store.proxy.requests)
     plain = pq.read_table(f"{bucket.split('://')[1]}/out/results", filesystem=store.fs)

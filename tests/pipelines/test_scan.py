@@ -129,6 +129,7 @@ def test_the_output_is_tidy_versioned_and_open_to_other_tools(scanned):
 
 def test_summary(scan, tmp_path):
     others = dict.fromkeys(["c.txt", "d.TXT", "e", "#recycle/f.png", "g.bak", "old/h.png"], b"c")
+    others |= {f"notes/{n}.txt": b"c" for n in range(998)}
     photos = write(tmp_path / "in", {"a\x1b[2J.png": forged(), "b.jpg": b""} | others)
     status, out, _ = scan(photos, "-o", tmp_path / "my out", "--exclude=*.bak", "--exclude=old")
     [suspect] = read_runs(tmp_path / "my out")["most_suspect"][0].as_py()
@@ -136,8 +137,8 @@ def test_summary(scan, tmp_path):
     assert out.splitlines()[0].startswith("Scanned 2 images in ")
     assert out.splitlines()[0].endswith(": 1 flagged, 1 failed.")
     assert out.splitlines()[1:] == [
-        "Skipped as non-images: 3 files.",
-        "  By extension: 2 .txt, 1 with none.",
+        "Skipped as non-images: 1,001 files.",
+        "  By extension: 1,000 .txt, 1 with none.",
         "Left out in thumbnail and recycle folders: 1 file.",
         "Left out by --include or --exclude: 1 file and 1 folder.",
         "Failures: 1 empty.",

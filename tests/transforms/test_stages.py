@@ -16,7 +16,7 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
 from cmfd import Settings
-from tests.scanning import COPY, SOURCE, png, stored_rows, texture, write
+from tests.scanning import COPY, SOURCE, WarmPool, png, stored_rows, texture, write
 from tests.transforms.decoding.samples import tiff
 from transforms import (
     DetectKeypoints,
@@ -35,7 +35,7 @@ from transforms.storage import listing
 
 @pytest.fixture(scope="module", autouse=True)
 def one_sandbox():
-    with pool.using(pool.Pool(1)):
+    with pool.using(WarmPool(1)):
         yield
 
 
