@@ -1,6 +1,9 @@
+import atexit
 import gc
 import os
+import shutil
 import signal
+import tempfile
 from pathlib import Path
 
 # The tests run side by side, so threads would only spin. NumPy reads this as it is imported.
@@ -18,6 +21,11 @@ MAX_TEST_PROCESSES = 8  # each imports everything, and starts servers of its own
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["NO_GCE_CHECK"] = "true"
 os.environ["GCSFS_EXPERIMENTAL_ZB_HNS_SUPPORT"] = "false"
+
+# Beam's own runners leave temporary folders behind. Those of `tmp_path` are kept, to look at.
+os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", tempfile.gettempdir())
+os.environ["TMPDIR"] = tempfile.tempdir = tempfile.mkdtemp(prefix="cmfd-")
+atexit.register(shutil.rmtree, tempfile.tempdir, ignore_errors=True)
 
 gc.set_threshold(100_000)  # imports and Beam's graphs make many objects, and little garbage
 
@@ -107,6 +115,15 @@ def scan(capsys):
         return scanning.Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def leaves_no_temporary_files(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("temporary")
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    yield
+    assert list(folder.iterdir()) == []
 
 
 @pytest.fixture

@@ -5,8 +5,9 @@ import importlib
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from itertools import pairwise
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest import mock
 
@@ -25,9 +26,9 @@ HOW_TO_RESUME = "Run the same command again to resume."
 class Job:
     """A job may be only translated, or submitted and left to itself, or awaited."""
 
-    def __init__(self, options: PipelineOptions, beam_args: Sequence[str]) -> None:
+    def __init__(self, options: PipelineOptions, beam_args: Sequence[str], is_local: bool) -> None:
         given = _check_beam_args(beam_args, options)
-        self._options = options
+        self._options, self._is_local = options, is_local
         self.is_submitted = not (given.get("dry_run") or given.get("template_location"))
         self.is_awaited = self.is_submitted and not given.get("no_wait_until_finish")
         self.has_started = False
@@ -35,13 +36,15 @@ class Job:
     @contextmanager
     def pipeline(self, output: str, spills: bool = False) -> Iterator[beam.Pipeline]:
         """A new pipeline, with room for temporary files even where only `output` is writable."""
-        try:
+        # Beam would make a folder that only other kinds of graph use, and that outlives a kill.
+        with mock.patch("apache_beam.pipeline.tempfile", mkdtemp=lambda **_: "", create=True):
             pipeline = beam.Pipeline(options=self._options)
-        except FileNotFoundError:  # it makes a temporary folder that only other kinds of graph use
-            with mock.patch("apache_beam.pipeline.tempfile", mkdtemp=lambda **_: ""):
-                pipeline = beam.Pipeline(options=self._options)
         scratch = results.scratch_folder(output)
-        with mock.patch("tempfile.tempdir", scratch), spill.spilling(scratch if spills else None):
+        with ExitStack() as stack:
+            if scratch and not self._is_local:  # Beam never removes what it stages for a cluster
+                scratch = stack.enter_context(TemporaryDirectory(prefix=".cmfd-", dir=scratch))
+            stack.enter_context(mock.patch("tempfile.tempdir", scratch))
+            stack.enter_context(spill.spilling(scratch if spills else None))
             yield pipeline
 
     def run(self, pipeline: beam.Pipeline, showing: AbstractContextManager[None]) -> None:
@@ -66,7 +69,7 @@ def prepared(
             _stopping_on_sigterm(),
             module.options(beam_args, locations=locations, workers=workers) as options,
         ):
-            yield (job := Job(options, beam_args))
+            yield (job := Job(options, beam_args, is_local=runner == "direct"))
     except UserError as error:
         if job and job.has_started:
             raise UserError(f"{error}. {HOW_TO_RESUME}") from None

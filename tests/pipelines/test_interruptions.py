@@ -89,6 +89,7 @@ def test_a_forgery_found_before_the_kill_still_fails_the_audit(tmp_path, scan, f
 @pytest.mark.parametrize(
     ("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 1), (signal.SIGKILL, -9)]
 )
+@pytest.mark.usefixtures("leaves_no_temporary_files")
 def test_stopping_a_scan_stops_its_workers(tmp_path, faults, stop, status):
     photos = write(tmp_path / "in", {"hangs.png": honest() + b"FAULT:words:hang"})
     process = start_scan(

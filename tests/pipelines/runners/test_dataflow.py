@@ -75,7 +75,7 @@ def dataflow_jobs(monkeypatch):
 
 
 @pytest.fixture
-def job(scan, offline, dataflow_jobs):
+def job(scan, offline, dataflow_jobs, leaves_no_temporary_files):
     outcome = scan(*DRY_RUN, *CLOUD, "--workers", "10")
     assert outcome == (0, "", "cmfd: the job was translated for Dataflow, and not submitted\n")
     (translated,) = dataflow_jobs

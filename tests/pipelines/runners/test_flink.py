@@ -12,9 +12,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import apache_beam as beam
 import pytest
 
+from pipelines.runners import launch
 from pipelines.runners.flink import runner, worker_pool
 from pipelines.runners.flink.api import JobManager, root_cause
 from pipelines.runners.flink.options import options as flink_options
+from pipelines.scan import build
 from tests import scanning, stores
 from transforms.errors import UserError
 
@@ -72,7 +74,9 @@ def api(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def scan_on(api, scan, tmp_path):
+def scan_on(api, scan, tmp_path, monkeypatch, leaves_no_temporary_files):
+    """Submits a graph of one step, as the scan's takes a second to translate."""
+    monkeypatch.setattr(launch, "build", lambda pipeline, _: pipeline | beam.Impulse())
     photos = scanning.write(tmp_path / "photos", {"a.png": scanning.honest()})
     return lambda *more: scan(photos, "-o", tmp_path / "out", "--runner=flink", *api.args, *more)
 
@@ -82,7 +86,8 @@ def chosen(api, *beam_args, workers=None):
         return options.get_all_options()
 
 
-def test_the_jar_holds_the_graph_and_the_options(api, scan_on):
+def test_the_jar_holds_the_graph_and_the_options(api, scan_on, monkeypatch):
+    monkeypatch.setattr(launch, "build", build)
     outcome = scan_on("--no_wait_until_finish", "--workers", "6", "--state_backend", "rocksdb")
 
     assert outcome.status == 0
