@@ -15,9 +15,10 @@ help:  ## list the targets
 demo: .venv/.product  ## scan a few samples with known copies, and build their report
 	$(BIN)/cmfd demo
 
-# Each process takes a run of neighbouring tests, so they still share their fixtures.
+# A file's tests stay in one process, so that no fixture is built twice. The quick files come last.
 test: .venv/.development chromium  ## run all the tests that need no Go, no Java and no download
-	$(PYTEST) -n auto --dist worksteal --ignore=tests/flink -m 'not plain and not prism' $(ARGS)
+	$(PYTEST) -n auto --dist loadfile --no-loadscope-reorder \
+		--ignore=tests/flink -m 'not plain and not prism' $(ARGS)
 
 test-plain: .venv/.development  ## test the wheel with no extras, in an environment of its own
 	rm -rf $(PLAIN)

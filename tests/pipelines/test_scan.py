@@ -27,6 +27,7 @@ from tests.scanning import (
     stored_rows,
     write,
 )
+from tests.transforms.decoding.pdfs import paper
 from transforms import read_results, read_runs, storage
 
 ODD_NAMES = ["a b.png", "é日本.png", "100%25.png", "a#b.png", "a+b.png", "[1].png", "a::b.png"]
@@ -196,8 +197,12 @@ def test_an_input_is_found_in_its_other_normal_form(scan, tmp_path):
     assert uris == set(map(str, tmp_path.rglob("*.png")))
 
 
-@pytest.mark.parametrize("output", ["out", "memory://out"])
-def test_only_the_output_need_be_writable(tmp_path, output):
+@pytest.mark.parametrize(
+    ("output", "content"),
+    [("out", honest()), ("memory://out", paper(None))],  # only a picture has the kernels compiled
+    ids=["folder", "store"],
+)
+def test_only_the_output_need_be_writable(tmp_path, output, content):
     """An audit hook stands in for a read-only root: it also stops the root user."""
     guard = f"""
 import errno, os, sys
@@ -211,7 +216,7 @@ if "pipelines" in sys.orig_argv:
     from transforms.results import spill
     spill.MEMORY_BYTES = 0
 """
-    write(tmp_path, {"in/a.png": honest(), "site/sitecustomize.py": guard.encode()})
+    write(tmp_path, {"in/a": content, "site/sitecustomize.py": guard.encode()})
     path = os.pathsep.join([str(tmp_path / "site"), *sys.path])
     environment = os.environ | {"PYTHONPATH": path}
     outcome = finish(start_scan("in", "-o", output, cwd=tmp_path, env=environment))

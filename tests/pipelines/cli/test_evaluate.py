@@ -89,7 +89,7 @@ def test_another_programs_file_is_not_overwritten(labelled, tmp_path, capsys, na
     pq.write_table(pa.table({"mine": [1]}), buffer := io.BytesIO())
     for content in (buffer.getvalue(), b"my notes"):
         out = write(tmp_path / "out", {name: content})
-        assert main(["evaluate", labelled, "-o", out]) == 1
+        assert main(["evaluate", labelled, "-o", out, "--workers", 1]) == 1
         assert name in capsys.readouterr().err
         assert (out / name).read_bytes() == content
 
