@@ -91,8 +91,8 @@ def bytes_per_row(rows: pa.Table) -> float:
     """What each row after the first adds to a file of results."""
 
     def size(table: pa.Table) -> int:
-        pq.write_table(table, buffer := io.BytesIO(), compression=results.COMPRESSION)
-        return buffer.tell()
+        with tempfile.TemporaryDirectory() as output:
+            return results.write_file(output, "rows.parquet", table).size or 0
 
     return (size(rows) - size(rows[:1])) / (len(rows) - 1)
 
