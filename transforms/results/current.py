@@ -3,6 +3,8 @@
 import os
 import secrets
 from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import ior
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +14,12 @@ from transforms.results import folder, schema, spill
 from transforms.storage import MISSING, File, StoreError, uris
 
 SORTING_MEMORY = "300MB"  # beyond this, DuckDB spills to disk
+# Even so, DuckDB holds a share of all the URIs at once. When it cannot, they are taken in parts.
+PARTS = (1, 5, 23, 101)  # primes, as its tables use the hash's low bits
 
 _LISTING_ATTEMPTS = 5
 _KEYS = pa.schema([("uri", pa.string()), ("time", pa.int64()), ("position", pa.int64())])
-_LATEST = "SELECT arg_max(position, time) AS position FROM keys GROUP BY uri"
+_LATEST = "SELECT arg_max(position, time) AS position FROM keys WHERE {} GROUP BY uri"
 
 
 def current_rows(
@@ -48,7 +52,7 @@ def _find_current(output: str, attempts: int = _LISTING_ATTEMPTS) -> tuple[list[
     if not (files := folder.files_of_rows(output)):
         raise UserError(f"{uris.public(output)} holds no results; run `cmfd scan` with it first")
     try:
-        return files, _latest_per_uri(_Keys(files), spill.scratch_folder(output))
+        return files, _latest_per_uri(files, spill.scratch_folder(output))
     except StoreError as error:
         if error.status != MISSING or attempts == 1:
             raise
@@ -74,8 +78,22 @@ class _Keys:
             self.error = error
 
 
-def _latest_per_uri(keys: _Keys, scratch: str | None) -> np.ndarray:
+def _latest_per_uri(files: list[File], scratch: str | None) -> np.ndarray:
     import duckdb  # slow to import, and scans do not need it
+
+    for parts in PARTS:
+        conditions = [f"hash(uri) % {parts} = {n}" for n in range(parts)] if parts > 1 else ["true"]
+        try:
+            return reduce(ior, (_latest_where(one, _Keys(files), scratch) for one in conditions))
+        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+            cause = str(error).splitlines()[0]
+            if isinstance(error, duckdb.IOException):
+                break
+    raise UserError(f"cannot sort the results ({cause}); set TMPDIR to a larger disk")
+
+
+def _latest_where(condition: str, keys: _Keys, scratch: str | None) -> np.ndarray:
+    import duckdb
 
     settings: dict = {"threads": 1, "preserve_insertion_order": False, "temp_directory": ""}
     if scratch:
@@ -86,15 +104,12 @@ def _latest_per_uri(keys: _Keys, scratch: str | None) -> np.ndarray:
         with duckdb.connect(config=settings) as database:
             database.execute("SET enable_progress_bar = false")
             database.register("keys", stream.__arrow_c_stream__())
-            database.execute(f"CREATE TEMP TABLE latest AS {_LATEST}")
+            database.execute(f"CREATE TEMP TABLE latest AS {_LATEST.format(condition)}")
             if keys.error:
                 raise keys.error
             mask = np.zeros(keys.rows, bool)
             for batch in pa.RecordBatchReader.from_stream(database.table("latest")):
                 mask[batch["position"].to_numpy()] = True
-    except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
-        cause = str(error).splitlines()[0]
-        raise UserError(f"cannot sort the results ({cause}); set TMPDIR to a larger disk") from None
     except RuntimeError as error:  # DuckDB's form of Ctrl-C
         raise error.__cause__ or error from None
     return mask

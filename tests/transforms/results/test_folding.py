@@ -89,6 +89,23 @@ def test_current_rows_are_found_in_less_memory_than_their_uris_take(tmp_path, mo
     assert [(day["values"].day, day["counts"]) for day in days] == [(1, 149_990), (2, 10)]
 
 
+def test_more_uris_than_duckdb_can_hold_are_taken_in_parts(tmp_path, monkeypatch):
+    for day in (2, 1):
+        commit(tmp_path, day, *((f"{n:02}", "run", day) for n in range(60 // day)))
+    latest_where = current._latest_where
+
+    def with_room_for_a_part(condition, *arguments):
+        monkeypatch.setattr(current, "SORTING_MEMORY", "40MB" if "hash" in condition else "1kB")
+        return latest_where(condition, *arguments)
+
+    monkeypatch.setattr(current, "_latest_where", with_room_for_a_part)
+    rows = read_results(tmp_path).to_pylist()
+    assert keys(rows) == [(f"{n:02}", "run", 2 if n < 30 else 1) for n in range(60)]
+    monkeypatch.setattr(current, "PARTS", (1,))
+    with pytest.raises(UserError, match="cannot sort the results"):
+        read_results(tmp_path)
+
+
 def test_an_output_without_rows(tmp_path):
     with pytest.raises(UserError, match="holds no results"):
         read_results(tmp_path)
