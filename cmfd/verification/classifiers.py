@@ -21,10 +21,11 @@ class Network:
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """The (n,) log odds of (d, n) inputs."""
-        held = np.ones((len(inputs) + 1, inputs.shape[1]), np.float32)
+        held = np.empty((len(inputs) + 1, inputs.shape[1]), np.float32)
         np.minimum(np.maximum(inputs, self.low[:, None]), self.high[:, None], out=held[:-1])
+        held[-1] = 1
         units = self.hidden @ held
-        return self.output[:-1] @ np.maximum(units, 0, out=units) + self.output[-1]
+        return self.output[:-1] @ units.clip(0, np.inf, out=units) + self.output[-1]
 
     def given(self, last: np.ndarray) -> "Network":
         """The smaller network that remains once the last inputs are known."""
@@ -50,12 +51,13 @@ class Trees:
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """The (n,) log odds of (d, n) inputs."""
         (count, nodes), columns = self.input.shape, np.arange(inputs.shape[1])
-        tree = np.arange(count)[:, None]
+        first = np.arange(count)[:, None] * nodes  # `take` is quicker than indexing by two arrays
+        rows = self.input.astype(int) * len(columns)
         node = np.zeros((count, len(columns)), int)
         for _ in range(nodes.bit_length()):
-            values = inputs[self.input[tree, node].astype(int), columns]
-            node = 2 * node + 1 + (values > self.threshold[tree, node])
-        return self.leaves[tree, node - nodes].sum(axis=0)
+            values = inputs.take(rows.take(first + node) + columns)
+            node = 2 * node + 1 + (values > self.threshold.take(first + node))
+        return np.take_along_axis(self.leaves, node - nodes, axis=1).sum(axis=0)
 
 
 @dataclass(frozen=True)

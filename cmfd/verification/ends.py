@@ -13,7 +13,7 @@ import numpy as np
 
 from cmfd.geometry import apply, invert
 from cmfd.morphology import border
-from cmfd.quantization import BANDS, DCT, quantization  # noqa: F401
+from cmfd.quantization import BANDS, DCT
 from cmfd.regions import Copy, Patch
 from cmfd.scene import Scene
 

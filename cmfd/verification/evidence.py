@@ -12,11 +12,11 @@ import numpy as np
 
 from cmfd.geometry import apply, decompose, invert
 from cmfd.morphology import disc
+from cmfd.neighbours import stable_order
 from cmfd.regions import Patch
 from cmfd.scene import Scene, blur
 from cmfd.verification.alignment import correlate
 from cmfd.verification.chance import recurrence, surprise
-from cmfd.verification.ends import quantization
 from cmfd.verification.outline import Outline
 from cmfd.verification.overlay import FLOOR, box_mean, level, mean_of_channels
 from cmfd.verification.screening import fisher
@@ -53,7 +53,7 @@ def gather(found: Outline, source: Patch, target: Patch, matches: Matches) -> Ev
 
 def pick(mask: np.ndarray) -> np.ndarray:
     """Flat indices of up to about SAMPLE pixels of a mask."""
-    at = np.flatnonzero(mask)
+    at = np.flatnonzero(mask > 0)
     return at[:: len(at) // SAMPLE + 1]
 
 
@@ -85,7 +85,9 @@ def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Ev
     for name, band in (("fine", fine), ("middle", middle)):
         first, second = band[0].take(inside), band[1].take(inside)
         energy = box_mean(band[0] ** 2 + band[1] ** 2, 5).take(inside).clip(0)
-        ranked = inside[np.argsort(energy, kind="stable")]
+        ranked = inside[
+            stable_order(np.abs(energy).view(np.int32).astype(int))
+        ]  # floats sort as bits
         evidence |= {
             name: agreement(band, inside),
             f"{name}_everywhere": float(fisher(correlate(first, second, 1 / (energy + 0.1)))),
@@ -95,15 +97,15 @@ def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Ev
         levels = level(quantiles(energy, [0.1, 0.5, 0.95]))
         evidence |= {f"{name}_energy_{index}": value for index, value in enumerate(levels)}
 
-    here, there = (end.reshape(-1, end.shape[2])[inside] for end in view.colour)
-    lit = here - view.gain * there - view.offset
-    brightness = lit.mean(axis=1, keepdims=True)
+    here, there = (by_channel(end, inside) for end in view.colour)
+    lit = here - view.gain * there - view.offset[:, None]
+    brightness = lit.mean(axis=0)
     return evidence | {
-        "identical": (here == there).all(axis=1).mean(),
+        "identical": (here == there).all(axis=0).mean(),
         "residual": math.log(np.abs(brightness).mean() + 0.05),
         "colour_residual": math.log(np.abs(lit - brightness).mean() + 0.05),
         "brightness_change": math.log(abs((here - there).mean()) + 0.1),
-        "tint_change": math.log((here - there).mean(axis=0).std() + 0.1),
+        "tint_change": math.log((here - there).mean(axis=1).std() + 0.1),
         "certainty": found.chance.take(inside).mean(),
     }
 
@@ -233,14 +235,15 @@ def whole_image(scene: Scene) -> Evidence:
     """How much of the image is free of noise, and how coarsely JPEG has rounded it."""
     rows = scene.grey[:: 1 + scene.grey.size // 30_000].astype(np.int16)
     bends = np.abs(np.diff(rows, 2, axis=1))
-    steps = quantization(scene.grey)
     stride = 1 + math.isqrt(scene.grey.size // SAMPLE)
     colours = np.atleast_3d(scene.colour)[::stride, ::stride].astype(np.int32)
-    codes = colours @ 256 ** np.arange(colours.shape[2])
+    codes = np.sort(colours @ 256 ** np.arange(colours.shape[2]), axis=None)
     return {
         "image_smooth": (bends <= 1).mean(),
-        "image_colours": math.log(len(np.unique(codes)) / codes.size),
-        "image_rounding": math.log(np.median(np.sort(np.nan_to_num(steps, posinf=1))[-16:])),
+        "image_colours": math.log((np.count_nonzero(np.diff(codes)) + 1) / codes.size),
+        "image_rounding": math.log(
+            np.median(np.sort(np.nan_to_num(scene.jpeg_steps, posinf=1))[-16:])
+        ),
     }
 
 
@@ -249,8 +252,8 @@ def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
     transform = found.cluster.transform
     rotation, scale, mirrored = decompose(transform)
     longest, shortest = np.linalg.svd(transform[:, :2], compute_uv=False)
-    points = apply(invert(found.view.inward), np.argwhere(found.mask)[::7, ::-1])
-    distance = np.linalg.norm(apply(transform, points) - points, axis=1)
+    points = apply(invert(found.view.inward), cv2.findNonZero(found.mask).reshape(-1, 2)[::7])
+    distance = np.hypot(*(apply(transform, points) - points).T)
     return {
         "area": math.log(source.area),
         "elongation": math.log(np.divide(*np.linalg.eigvalsh(np.cov(points.T))[::-1] + 1)),
@@ -269,7 +272,7 @@ def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
 def support(found: Outline, source: Patch, target: Patch, matches: Matches) -> Evidence:
     """How many of the region's keypoints match as the transform says, and how many elsewhere."""
     held = source.holds(matches.words.xy)
-    rows, ends = np.nonzero(held[matches.pairs])
+    rows, ends = np.divmod(np.flatnonzero(held.take(matches.pairs)), 2)
     first, second = matches.pairs[rows, ends], matches.pairs[rows, 1 - ends]
     xy, sigma, distance = matches.words.xy, matches.words.sigma, matches.distance[rows]
     miss = np.linalg.norm(apply(found.cluster.transform, xy[first]) - xy[second], axis=1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from cmfd.morphology import border
 from cmfd.regions import Patch
 from cmfd.scene import Scene, resize
 
@@ -31,7 +32,7 @@ def find_lines(scene: Scene) -> Lines:
     stride = max(1, length // (2 * EDGE))
     zoom = min(1, EDGE * stride / length)
     grey = resize(np.ascontiguousarray(scene.grey[::stride, ::stride]), zoom).astype(np.float32)
-    steps = [np.abs(np.diff(each, append=each[:, -1:])) for each in (grey, grey.T)]
+    steps = [np.abs(np.diff(each, append=each[:, -1:])) for each in (grey, cv2.transpose(grey))]
     across, down = (step > STANDS_OUT * cv2.blur(step, (15, 1)) + FAINTEST for step in steps)
     return Lines(zoom / stride, (across, down), (steps[1].T <= 1, steps[0].T <= 1))
 
@@ -60,7 +61,7 @@ def layout(lines: Lines, source: Patch, target: Patch) -> dict[str, float]:
     borders = ((low <= 0.02 * size).sum(axis=1) + (high >= 0.98 * size).sum(axis=1)).tolist()
     extent, apart = np.sort((high - low)[0] / size), np.sort(np.abs(middle[1] - middle[0]) / size)
 
-    hull = cv2.convexHull(cv2.findNonZero(source.mask.view(np.uint8)))
+    hull = cv2.convexHull(border(source.mask.view(np.uint8)))
     width, height = np.add(cv2.minAreaRect(hull)[1], 1)
     names = "divider", "divider_beside", "gutter", "gutter_beside"
     return dict(zip(names, np.max(dividers, axis=0), strict=True)) | {
