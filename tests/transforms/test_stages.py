@@ -107,6 +107,7 @@ def test_an_image_that_is_dropped_half_way_blocks_nobody(photos, monkeypatch):
     other.start()
     other.join(60)
     assert [(row["width"], row["height"]) for row in rows] == [(32, 24)]
+    assert read(photos[0]).row["width"] == 220  # and back, or the next test would wait for it
 
 
 def test_an_oversized_file_is_refused_without_being_downloaded(tmp_path, monkeypatch):
