@@ -13,7 +13,7 @@ from cmfd.geometry import slices
 from cmfd.panels import Figure
 from cmfd.training.drawn.style import SANS, between, font, pick
 
-EDITS = ("none", "mirror", "turn", "stretch", "contrast", "colour", "all")
+EDITS = ("none", "crop", "mirror", "turn", "stretch", "contrast", "colour", "all")
 LABELS = ("Control", "siRNA", "WT", "KO", "Vehicle", "GAPDH", "Actin", "p-AKT", "ERK", "24 h")
 
 
@@ -29,8 +29,7 @@ class Composed(NamedTuple):
 def material(scene: Figure) -> Iterator[tuple[str, np.ndarray]]:
     """The panels of a real figure that are large and rich enough to cut again, and their kinds."""
     for box, is_blot in ((each.panel.box, each.panel.is_blot) for each in scene.panels):
-        grey, colour = scene.grey[slices(box)], scene.colour[slices(box)]
-        colour = colour if colour.ndim == 3 else np.dstack([colour] * 3)
+        grey, colour = scene.grey[slices(box)], as_rgb(scene.colour[slices(box)])
         uneven = cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((3, 3))) > 3
         if is_blot and box.width >= max(120, 3 * box.height) and box.height >= 18:
             is_grey = np.ptp(colour, axis=2).std() < 6
@@ -43,54 +42,60 @@ def material(scene: Figure) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def compose(
-    kind: str, sources: Sequence[np.ndarray], edit: str, rng: np.random.Generator
+    kind: str, sources: Sequence[np.ndarray], edit: str, crowded: bool, rng: np.random.Generator
 ) -> Composed:
-    """A grid of panels of one kind, each from its own source but for two."""
+    """A grid of panels of one kind, each from its own source but for two.
+
+    In a `crowded` one they touch or have thin or dark gutters, may overlap less, and may lie on
+    a tinted page.
+    """
     is_blot = kind == "blot"
     rows, columns = (between(rng, 4, 7), 2) if is_blot else (between(rng, 2, 3), between(rng, 3, 4))
     first, *others = (sources[at] for at in rng.permutation(len(sources))[: rows * columns - 1])
-    width = between(rng, 160, 300)
-    overlap = pick(rng, (1.0, rng.uniform(0.5, 0.9) if is_blot else rng.uniform(0.25, 0.8)))
+    least, most = (0.5, 0.9) if is_blot else (0.15 if crowded else 0.25, 0.8)
+    overlap = pick(rng, (1.0, rng.uniform(least, most)))
     share = 1 / (2 - overlap)
     panels = [
         part(first, share, 0, is_blot),
         edited(part(first, share, 1, is_blot), edit, is_blot, rng),
+        *(part(source, share, rng.random(), is_blot) for source in others),
     ]
-    panels += [part(source, share, rng.random(), is_blot) for source in others]
-    stretch = [1.0] * len(panels)
+    width = between(rng, 160, 300)
+    heights = [max(14, round(width * panel.shape[0] / panel.shape[1])) for panel in panels]
     if edit in ("stretch", "all"):
-        stretch[1] = rng.uniform(1.1, 1.5 if is_blot else 1.25) ** pick(rng, (-1, 1))
+        stretch = rng.uniform(1.1, 1.5 if is_blot else 1.25) ** pick(rng, (-1, 1))
+        heights[1] = max(14, round(heights[1] * stretch))
 
-    gutter, framed = between(rng, 4, 14), rng.random() < (0.6 if is_blot else 0.2)
-    heights = [
-        max(14, round(width * panel.shape[0] / panel.shape[1] * by))
-        for panel, by in zip(panels, stretch, strict=True)
-    ]
-    pitch = max(heights) + gutter
-    page = Image.new(
-        "RGB", (columns * (width + gutter) + 400, max(rows * pitch + 80, 320)), "white"
-    )
+    gutter = between(rng, 0, 3) if crowded else between(rng, 4, 14)
+    boxes, tops = {}, [50] * columns
+    for cell, at in enumerate(rng.permutation(len(panels)).tolist()):
+        column = cell % columns
+        boxes[at] = Box(100 + column * (width + gutter), tops[column], width, heights[at])
+        tops[column] += heights[at] + gutter
+    paper = pick(rng, ("white", "white", "linen", "grey")) if crowded else "white"
+    right = 100 + columns * (width + gutter)
+    page = Image.new("RGB", (right + 300, max(*tops, 290) + 30), paper)
     draw, face = ImageDraw.Draw(page), font(pick(rng, SANS), between(rng, 13, 20))
-    boxes = []
-    for panel, height, cell in zip(panels, heights, rng.permutation(rows * columns), strict=False):
-        x, y = 100 + cell % columns * (width + gutter), 50 + cell // columns * pitch
-        boxes.append(Box(int(x), int(y), width, height))
-        exported = Image.fromarray(panel).resize((width, height), Image.Resampling.BICUBIC)
+    if crowded:
+        draw.rectangle((98, 48, right, max(tops)), pick(rng, (paper, paper, "black")))
+    framed = rng.random() < (0.6 if is_blot else 0.2)
+    for at, (x, y, _, height) in boxes.items():
+        exported = Image.fromarray(panels[at]).resize((width, height), Image.Resampling.BICUBIC)
         page.paste(Image.fromarray(as_jpeg(np.asarray(exported), between(rng, 75, 95))), (x, y))
         if framed:
             draw.rectangle((x - 1, y - 1, x + width, y + height), outline="black", width=2)
         if not is_blot:
-            ink = "white" if panel.mean() < 128 else "black"
+            ink = "white" if panels[at].mean() < 128 else "black"
             draw.rectangle((x + width - 50, y + height - 12, x + width - 10, y + height - 9), ink)
             draw.text((x + width - 10, y + height - 14), "50 µm", ink, face, "rb")
-    for row in range(rows):
-        draw.text((92, 56 + row * pitch), pick(rng, LABELS), "black", face, "rt")
-    for column in range(columns):
-        draw.text((110 + column * (width + gutter), 24), pick(rng, LABELS), "black", face)
+            draw.text((x + 6, y + 4), pick(rng, LABELS), ink, face)
+        if x == 100:
+            draw.text((92, y + 4), pick(rng, LABELS), "black", face, "rt")
+        if y == 50:
+            draw.text((x + 10, 24), pick(rng, LABELS), "black", face)
     plot(draw, page.width - 250, 50, face, rng)
-    return Composed(
-        as_jpeg(np.asarray(page), between(rng, 75, 95)), (boxes[0], boxes[1]), edit, overlap
-    )
+    pixels = as_jpeg(np.asarray(page), between(rng, 75, 95))
+    return Composed(pixels, (boxes[0], boxes[1]), edit, overlap)
 
 
 def part(source: np.ndarray, share: float, position: float, is_blot: bool) -> np.ndarray:
@@ -100,6 +105,7 @@ def part(source: np.ndarray, share: float, position: float, is_blot: bool) -> np
     else:
         rim = min(source.shape[:2]) // 10
         source = source[rim:-rim, rim:-rim]
+        source = source[:, : round(len(source) / (share * 0.9))]
         source = source[: round(source.shape[1] * share * 0.9)]
     width = round(source.shape[1] * share)
     left = round((source.shape[1] - width) * position)
@@ -107,6 +113,10 @@ def part(source: np.ndarray, share: float, position: float, is_blot: bool) -> np
 
 
 def edited(panel: np.ndarray, edit: str, is_blot: bool, rng: np.random.Generator) -> np.ndarray:
+    if edit == "crop":
+        size = np.rint(np.multiply(panel.shape[:2], rng.uniform(0.65, 0.9))).astype(int)
+        y, x = (panel.shape[:2] - size) // 2
+        panel = panel[y : y + size[0], x : x + size[1]]
     if edit in ("mirror", "all"):
         panel = np.flip(panel, between(rng, 0, 1))
     if edit in ("turn", "all"):
@@ -140,6 +150,10 @@ def plot(
         draw.rectangle((x, y, x + 32, top + 200), pick(rng, ("grey", "black", "tomato")), "black")
         draw.line([(x + 16, y), (x + 16, y - 12), (x + 8, y - 12), (x + 24, y - 12)], "black", 2)
         draw.text((x + 16, y - 12), "**", "black", face, "mb")
+
+
+def as_rgb(pixels: np.ndarray) -> np.ndarray:
+    return pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
 
 
 def as_jpeg(pixels: np.ndarray, quality: int) -> np.ndarray:

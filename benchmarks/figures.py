@@ -3,14 +3,15 @@
 python -m benchmarks.figures FOLDER...
 
 Each folder may hold `authentic/` (figures and PDFs), `forged/` (figures with a known duplicate) and
-`material/` (more micrographs to compose from). benchmarks/figures.csv lists two: `tuning`, on which
-the limits were set, and `unseen`.
+`material/` (whole micrographs to compose from). benchmarks/figures.csv lists two: `tuning`, on
+which the limits were set, and `unseen`.
 """
 
 import argparse
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import cv2
@@ -18,10 +19,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import cmfd
-from benchmarks.composing import EDITS, compose, material
+from benchmarks.composing import EDITS, as_rgb, compose, material
 from benchmarks.experiment import read_image, table
 from cmfd import detector
-from cmfd.panels import Album, Figure, split
+from cmfd.panels import Album, Figure
 from cmfd.scene import prepare
 from transforms.decoding import ImageFile
 
@@ -82,14 +83,15 @@ def collect(sources: Sources, scene: Figure) -> None:
 
 
 def composed(sources: Sources, count: int) -> Iterator[Row]:
-    for kind, panels in sources.items():
+    for (kind, panels), crowded in product(sources.items(), (False, True)):
         hits = defaultdict(list)
         for seed in range(count):
-            figure = compose(kind, panels, EDITS[seed % len(EDITS)], np.random.default_rng(seed))
-            for preset in ("figures", "default") if seed < count // 4 else ("figures",):
+            rng = np.random.default_rng([seed, crowded])
+            figure = compose(kind, panels, EDITS[seed % len(EDITS)], crowded, rng)
+            for preset in ("figures", "default") if seed < len(EDITS) else ("figures",):
                 regions = cmfd.detect(figure.pixels, preset).regions
                 hits[preset].append(any(joins(region, figure.ends) for region in regions))
-        name = f"Composed from {len(panels)} {kind}s: the reused pair is flagged"
+        name = f"Composed from {len(panels)} {kind}s, {'crowded' if crowded else 'spaced'}: found"
         yield name, share(hits["figures"]), share(hits["default"])
 
 
@@ -119,14 +121,14 @@ def measure_real(folders: Sequence[Path], every: int, sources: Sources) -> Itera
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--count", type=int, default=49, help="figures to compose, of each kind")
+    parser.add_argument("--count", type=int, default=48, help="figures to compose, for each row")
     parser.add_argument("--every", type=int, default=6, help="`default` sees one in so many pages")
     args, sources = parser.parse_args(), defaultdict(list)
     cv2.setNumThreads(1)
     with threadpool_limits(1):
         rows = list(measure_real(args.folders, args.every, sources))
         for path in files(args.folders, "material"):
-            collect(sources, split(prepare(read_image(path))))
+            sources["micrograph"].append(as_rgb(prepare(read_image(path)).colour))
         rows += composed(sources, args.count)
     print(table(("", "`figures`", "`default`"), rows))
 

@@ -34,6 +34,12 @@ def enclose(points: np.ndarray, margin: float, shape: tuple[int, int]) -> Box:
     return Box(left, top, right - left + 1, bottom - top + 1)
 
 
+def intersect(a: Box, b: Box) -> Box | None:
+    x, y = max(a.x, b.x), max(a.y, b.y)
+    width, height = min(a.x + a.width, b.x + b.width) - x, min(a.y + a.height, b.y + b.height) - y
+    return Box(x, y, width, height) if min(width, height) > 0 else None
+
+
 def apply(transform: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(..., 2) points after a transform. NumPy is slow along so short a last axis."""
     if not points.size:

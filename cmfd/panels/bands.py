@@ -40,6 +40,8 @@ class Lanes:
     """(n, 24, 44) float32, of darkness at unit spread."""
     sizes: np.ndarray
     """(n,) how many bands each holds."""
+    extents: np.ndarray
+    """(n, 2, 2): the low and high corner of the part of each tile that lies within the panel."""
 
 
 def describe(panel: Panel) -> Lanes | None:
@@ -67,7 +69,9 @@ def describe(panel: Panel) -> Lanes | None:
     )
     tiles -= tiles.mean(axis=(1, 2), keepdims=True)
     tiles *= 40 / (tiles.std(axis=(1, 2), keepdims=True) + 0.5)
-    return Lanes(panel, frames, tiles, sizes.astype(int))
+    extents = (corners(panel.whole)[[0, 3]] - frames[:, None, :, 2]) / np.c_[sx, sy][:, None]
+    extents = extents.clip(BORDER / 2, 2 * middle - BORDER / 2)
+    return Lanes(panel, frames, tiles, sizes.astype(int), extents)
 
 
 def find_bands(signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -106,16 +110,21 @@ def search(blots: Sequence[Lanes], allowed: np.ndarray) -> Iterator[Guess]:
     if not blots:
         return
     owner = np.repeat(np.arange(len(blots)), [len(blot.sizes) for blot in blots])
-    frames, tiles, sizes = (
+    frames, tiles, sizes, extents = (
         np.concatenate([getattr(blot, name) for blot in blots])
-        for name in ("frames", "tiles", "sizes")
+        for name in ("frames", "tiles", "sizes", "extents")
     )
     first, second, flip = shortlist(tiles, frames, sizes, owner, allowed)
     if not len(first):
         return
     batches = np.array_split(np.arange(len(first)), 1 + len(first) // BATCH)
+    # A tight crop cuts bands, and what lies beyond it is unknown.
+    is_flipped = np.array(FLIPS)[flip, None] < 0
+    far = np.where(is_flipped, np.subtract(TILE[2:], 1) - extents[second, ::-1], extents[second])
+    low, high = np.maximum(extents[first, 0], far[:, 0]), np.minimum(extents[first, 1], far[:, 1])
     compared = [
-        compare_tiles(tiles[first[some]], tiles[second[some]], flip[some]) for some in batches
+        compare_tiles(tiles[first[some]], tiles[second[some]], flip[some], low[some], high[some])
+        for some in batches
     ]
     transforms, misfit = map(np.concatenate, zip(*compared, strict=True))
     inner = corners(Box(BORDER // 2, BORDER // 2, TILE.width - BORDER, TILE.height - BORDER))
@@ -171,11 +180,14 @@ def shortlist(
 
 
 def compare_tiles(
-    first: np.ndarray, second: np.ndarray, flip: np.ndarray
+    first: np.ndarray, second: np.ndarray, flip: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Align pairs of tiles. Returns the transforms, and the share of detail that still differs."""
+    """Align pairs of tiles between two corners of the first.
+
+    Returns the transforms, and the share of detail that still differs.
+    """
     count, (height, width) = len(first), first.shape[1:]
-    grid = np.mgrid[3 : width - 3 : 2, 3 : height - 3 : 1.5].reshape(2, -1).T
+    grid = low[:, None] + np.mgrid[0:1:19j, 0:1:12j].reshape(2, -1).T * (high - low)[:, None]
     tops = np.arange(count) * height  # the tiles are stacked into one image
     points = grid + np.column_stack([0 * tops, tops])[:, None]
     x, y = np.array(FLIPS)[flip].T

@@ -65,7 +65,9 @@ class Looks(NamedTuple):
     def is_photograph(self) -> bool:
         if self.span < 12 or self.flat > 0.97 or (self.inked > 0.8 and self.paper > 0.2):
             return False
-        if self.shaded < 0.08 and (self.inked > 0.5 or (self.flat > 0.5 and self.tone > DARK)):
+        is_sparse = self.tone < DARK and self.soft > 0.2  # a few cells, and a label that outshines
+        is_printed = self.inked > 0.5 or (self.flat > 0.5 and self.tone > DARK)
+        if self.shaded < 0.08 and is_printed and not is_sparse:
             return False
         if self.paper < 0.3 and self.margin < 0.5:
             return self.soft > 0.25 or self.flat < 0.25 or (self.tone < DARK and self.soft > 0.05)
@@ -98,15 +100,21 @@ def look_at(grey: np.ndarray, darkest: np.ndarray) -> Looks:
     )
 
 
-def is_drawn(grey: np.ndarray, box: Box) -> bool:
-    """Of one end of a pair. Arrows or bars can pass for a panel, and then agree perfectly."""
+def is_drawn(grey: np.ndarray, box: Box, softest: float = 1.0) -> bool:
+    """Of one end of a pair. Arrows or bars can pass for a panel, and then agree perfectly.
+
+    An area whose `Looks.soft` is over `softest` is taken for a photograph, whatever else it shows.
+    """
     pixels = grey[slices(box)]
     if min(pixels.shape) <= 2:
         return False
     dx, dy = (np.abs(slope, dtype=np.float32) for slope in cv2.spatialGradient(pixels))
     upright, level = energy(dx * (dy < 0.1 * dx)), energy(dy * (dx < 0.02 * dy))
     is_ruled = upright > 0.6 * energy(dx) or level > 0.7 * energy(dy)
-    return is_ruled or look_at(pixels, pixels).is_drawn
+    looks = look_at(pixels, pixels)
+    # Letters on a coloured ground, in which JPEG has left nothing flat.
+    is_two_tone = looks.shaded < 0.05 and looks.soft < 0.16 and looks.tone > DARK
+    return looks.soft <= softest and (is_ruled or is_two_tone or looks.is_drawn)
 
 
 def one_tone(grey: np.ndarray) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmfd.geometry import Box, apply, chain, corners, decompose, invert, slices
+from cmfd.geometry import Box, apply, corners, decompose, invert, slices
 from cmfd.panels.content import DARK, tint
 from cmfd.panels.overlap import Guess
 from cmfd.panels.pairs import Pair
@@ -16,9 +16,14 @@ from cmfd.regions import Copy
 from cmfd.scene import Scene
 
 SAME_FIELD, DRIFT = 0.05, 0.15  # of a panel's size: how far its corners move between two views
+RECROPPED = 0.25  # the same, for channels that were each cropped by hand
 SAME_TINT = math.cos(math.radians(12))
 CHANGED = 18  # grey levels; a second export of one picture differs by less
-MAGNIFIED = 1.4
+MAGNIFIED, MUCH_MAGNIFIED = 1.4, 1.75  # a reuse that was cropped is often enlarged by the first
+EXACT = (
+    3.0  # log odds that two exports of one picture pass, and two pictures of one field seldom do
+)
+UPRIGHT = 5  # degrees
 GREY = np.ones(3) / math.sqrt(3)
 
 CHANNELS = "These may be two channels of one field, or a channel and the merge."
@@ -52,37 +57,48 @@ def excuses(pairs: Sequence[Pair], frames: Mapping[Panel, int]) -> list[Excuse |
 
 def excuse(pair: Pair, frames: Mapping[Panel, int], in_series: bool) -> Excuse | None:
     first, second = pair.guess[:2]
-    if first is second:
+    rotation, scale, mirrored = decompose(pair.guess.in_scene())
+    zoom = max(scale, 1 / scale)
+    if first is second or mirrored or (abs(rotation) > UPRIGHT and zoom < MUCH_MAGNIFIED):
         return None
     together = frames[first] == frames[second]
     stacked = not together and first.box == second.box  # as the frames of a film are
-    beside = stacked or (together and gap(first.box, second.box) < 0.6)
-    in_line = together and is_in_line(first.box, second.box)
-    moved, changed = displacement(pair.guess), pair.change > CHANGED
-    if is_magnified(pair.guess):
-        return Excuse(INSET, together and gap(first.box, second.box) < 1.5)
-    if moved > DRIFT:  # black hides a gutter, so a channel may share its panel with the next
-        is_other = changed and first.tint @ second.tint < SAME_TINT
-        is_channel = together and first.is_dark and is_other and is_level(pair.guess)
-        return Excuse(CHANNELS, True) if is_channel else None
-    if moved < SAME_FIELD and (first.is_dark or second.is_dark):
-        if first.tint @ second.tint < SAME_TINT:
-            return Excuse(CHANNELS, in_line or beside)
-        if in_line and first.tint @ GREY < SAME_TINT:
-            # Where the other channels are blank, the merge equals this one.
-            others = [panel for panel, frame in frames.items() if frame == frames[first]]
-            return Excuse(CHANNELS, changed or is_among_channels(first, second, others))
-    if first.is_blot and second.is_blot and not first.is_dark:
-        return Excuse(EXPOSURES, pair.odds < 1.5) if beside and in_line else None
-    if in_series:
-        return Excuse(SERIES, changed)
-    return Excuse(SERIES, beside and moved < SAME_FIELD) if changed else None
+    space = gap(first.box, second.box) if together else 0 if stacked else math.inf
+    beside, in_line = space < 0.6, together and is_in_line(first.box, second.box)
+    moved, changed, is_exact = displacement(pair.guess), pair.change > CHANGED, pair.odds > EXACT
+    is_dark, recoloured = first.is_dark or second.is_dark, first.tint @ second.tint < SAME_TINT
+
+    if zoom > MAGNIFIED and (is_dark or not first.is_strip) and shows_a_part(pair.guess):
+        return Excuse(INSET, together and zoom > MUCH_MAGNIFIED and (space < 2 or in_line))
+    if first.is_blot and second.is_blot and not is_dark:
+        is_exposure = moved < DRIFT and beside and in_line and (changed or not is_exact)
+        return Excuse(EXPOSURES, pair.odds < EXACT / 2) if is_exposure else None
+    if is_dark and pair.change > (1 if recoloured else 2) * CHANGED:
+        # Black hides a gutter, so a channel may share its panel with the next.
+        is_placed = moved < RECROPPED and zoom < 1 + DRIFT and (beside or in_line)
+        if is_placed or (together and is_level(pair.guess)):
+            return Excuse(CHANNELS, True)
+    if moved > DRIFT:
+        return None
+    if (
+        is_dark
+        and moved < SAME_FIELD
+        and (recoloured or (in_line and first.tint @ GREY < SAME_TINT))
+    ):
+        # Where the other channels are blank, the merge equals this one.
+        others = [panel for panel, frame in frames.items() if frame == frames[first]]
+        is_merge = in_series or recoloured or is_among_channels(first, second, others)
+        return Excuse(CHANNELS, (beside or in_line) and (changed or is_merge or not is_exact))
+    if in_series or changed or (beside and not is_exact):
+        is_film = changed and (in_series or (beside and moved < SAME_FIELD))
+        return Excuse(SERIES, is_film or not is_exact)
+    return None
 
 
 def excuse_within(scene: Scene, copy: Copy) -> Excuse | None:
     """For a copy within one panel: an inset lies on its panel, and black hides a gutter."""
     rotation, scale, mirrored = decompose(copy.transform)
-    if mirrored or abs(rotation) > 3:
+    if mirrored or abs(rotation) > UPRIGHT:
         return None
     if not 1 / MAGNIFIED < scale < MAGNIFIED:
         larger = copy.target if scale > 1 else copy.source
@@ -102,22 +118,17 @@ def displacement(guess: Guess) -> float:
 
 def is_level(guess: Guess) -> bool:
     """Whether one end is the other, moved straight across the page or down it."""
-    transform = chain(invert(guess.first.outward), guess.transform, guess.second.outward)
     points = apply(guess.first.outward, corners(guess.window))
-    moves = apply(transform, points) - points
+    moves = apply(guess.in_scene(), points) - points
     return bool(np.ptp(moves, axis=0).max() < 4 and np.abs(moves[0]).min() < 4)
 
 
-def is_magnified(guess: Guess) -> bool:
-    """Whether one panel shows a part of the other, larger."""
-    if any(panel.is_blot and not panel.is_dark for panel in guess[:2]):
-        return False
+def shows_a_part(guess: Guess) -> bool:
+    """Whether one panel lies within the other, and shows much less."""
     for first, second, transform, _, _ in (guess, guess.reversed()):
-        _, scale, mirrored = decompose(chain(invert(first.outward), transform, second.outward))
         landed = apply(invert(transform), corners(second.whole)) / first.whole[2:]
         size, within = (np.ptp(points, axis=0).prod() for points in (landed, landed.clip(0, 1)))
-        is_part = size < 0.6 and within > 0.75 * size
-        if scale > MAGNIFIED and is_part and not mirrored:
+        if 0.75 * size < within and size < 0.6:
             return True
     return False
 

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from cmfd.panels.overlap import Overlap
-from cmfd.scene import blur
+from cmfd.scene import blur, resize
 
 NOISE = 1.0  # grey levels; fainter detail is none
 CHANCE = 3.0  # standard errors that are taken off a correlation
@@ -21,6 +21,7 @@ PER_LENGTH = 0.25  # for the log of its width over its height, as more lanes pro
 PER_GRAIN, MAX_GRAIN = 1.6, 1.2  # for the z of the grain, up to so much
 GRAIN_PIXELS = 2000  # in a smaller window, alignment alone makes some grain agree
 LONG, FLIPPED = 4, 0.8  # for many lanes in reverse: a blot probed twice keeps its direction
+HALVED, PER_HALVING = 24, 2.2  # pixels of a window that is judged at half size too; log odds less
 SLOPE = 4.0  # log odds per unit of z
 
 
@@ -46,11 +47,22 @@ def field_odds(overlap: Overlap) -> float:
 
 
 def blot_odds(overlap: Overlap) -> float:
+    """At whichever size agrees best, as the finest detail of an enlarged blot is only JPEG's."""
+    here, there, valid = overlap.here, overlap.there, overlap.valid
+    is_flipped = bool((overlap.guess.transform.diagonal() < 0).any())
+    odds = [lane_odds((here, there), valid, is_flipped)]
+    while min(valid.shape) >= HALVED:
+        here, there, valid = (resize(image, 0.5) for image in (here, there, valid))
+        if (valid := (valid > 0.99).astype(np.float32)).any():
+            odds.append(lane_odds((here, there), valid, is_flipped) - PER_HALVING * len(odds))
+    return max(odds)
+
+
+def lane_odds(ends: tuple[np.ndarray, np.ndarray], valid: np.ndarray, is_flipped: bool) -> float:
     """From the shapes of the bands, and from the grain along them.
 
     Any two bands are much alike, so a few must agree almost exactly, or share their blemishes.
     """
-    valid, ends = overlap.valid, (overlap.here, overlap.there)
     soft = [smooth(end, valid, 1.5) for end in ends]
     z = fisher(correlation(*((end - smooth(end, valid, 4.5)) * valid for end in soft)))
     (height, width), pixels = valid.shape, float(valid.sum())
@@ -58,7 +70,6 @@ def blot_odds(overlap: Overlap) -> float:
     z += PER_LENGTH * math.log(max(width / height, 1))
     shared = min(fisher(correlation(*(grain(end, valid) for end in ends))), MAX_GRAIN)
     z += PER_GRAIN * shared * min(1, math.sqrt(pixels / GRAIN_PIXELS))
-    is_flipped = (overlap.guess.transform.diagonal() < 0).any()
     if is_flipped and width > LONG * height and pixels > 1.5 * GRAIN_PIXELS:
         z += FLIPPED
     return SLOPE * (z - BLOT_LIMIT)

@@ -4,7 +4,7 @@ In a search of the whole figure, a word's true partner is lost among the lookali
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -64,12 +64,11 @@ def describe(panel: Panel) -> Field | None:
     return Field(panel, places, keypoints.sigma[best].astype(np.float32), moments, features)
 
 
-def search(pairs: Sequence[tuple[Field, Field]]) -> Iterator[Guess]:
-    """For each pair, the transform that most matches agree on, if enough do."""
+def search(pairs: Sequence[tuple[Field, Field]]) -> list[Guess]:
+    """For each pair, the transform that most matches agree on, if enough do; the best first."""
     count = max(MIN_WORDS, round(math.sqrt(DISTANCES / 2 / max(len(pairs), 1))))
-    for first, second in pairs:
-        if (guess := match(first, second, count)) is not None:
-            yield guess
+    guesses = [guess for pair in pairs if (guess := match(*pair, count)) is not None]
+    return sorted(guesses, key=lambda guess: -guess.matches)
 
 
 def match(first: Field, second: Field, count: int) -> Guess | None:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cmfd.geometry import Box, apply, corners, enclose, rescale, slices
+from cmfd.geometry import Box, apply, corners, enclose, intersect, rescale, slices
 from cmfd.morphology import fill_holes
-from cmfd.panels.content import MIN_PHOTOGRAPH, PAPER, Looks, darkest_channel, look_at
+from cmfd.panels.content import DARK, MIN_PHOTOGRAPH, PAPER, Looks, darkest_channel, look_at
 from cmfd.scene import Scene, resize
 
 MAX_PIXELS = 3e6  # a larger figure is reduced before it is split
@@ -20,6 +20,7 @@ STROKE = 7  # pixels; anything thinner is a line or a letter, and joins no two p
 MAX_DEPTH = 8  # of frames and cuts within each other
 LYING, SMALL = 0.7, 80  # of `Looks.upright`, and pixels; a grey panel with less holds bands
 FRAME = 4  # pixels of a frame that are peeled off, at most
+MIN_BACKDROP = 160  # pixels of the shorter side; a smaller area with a plain rim is a blot
 MAX_PANELS = 200  # the largest are kept
 
 
@@ -33,7 +34,7 @@ def find_places(scene: Scene) -> list[Place]:
     zoom = min(1, math.sqrt(MAX_PIXELS / scene.grey.size))
     grey, darkest = (resize(image, zoom) for image in (scene.grey, darkest_channel(scene.colour)))
     places = join_loose_bands(grey, list(search(grey, darkest, Box(0, 0, *grey.shape[::-1]), 0)))
-    places = apart(places, grey.shape)[:MAX_PANELS]
+    places = apart(places)
     outward = rescale(grey.shape, scene.shape)
     return [
         Place(enclose(apply(outward, corners(box)), 0, scene.shape), is_blot)
@@ -41,14 +42,29 @@ def find_places(scene: Scene) -> list[Place]:
     ]
 
 
-def apart(places: list[Place], shape: tuple[int, ...]) -> list[Place]:
-    """The largest first, without those that a larger one partly covers."""
-    taken, kept = np.zeros(shape, bool), []
-    for place in sorted(places, key=lambda place: (-place.box.width * place.box.height, place)):
-        if not taken[slices(shrink(place.box, 2))].any():
-            taken[slices(place.box)] = True
-            kept.append(place)
+def apart(places: list[Place]) -> list[Place]:
+    """The largest few, each less what a larger one covers."""
+    kept: list[Place] = []
+    for box, is_blot in sorted(places, key=lambda place: (-area_of(place.box), place)):
+        for other in kept:
+            box = beside(box, other.box)
+        if is_large(box) and len(kept) < MAX_PANELS:
+            kept.append(Place(box, is_blot))
     return kept
+
+
+def beside(box: Box, other: Box) -> Box:
+    """The largest part of a box that lies to one side of another."""
+    if intersect(box, other) is None:
+        return box
+    right, bottom = other.x + other.width, other.y + other.height
+    return max(
+        box._replace(width=other.x - box.x),
+        box._replace(height=other.y - box.y),
+        box._replace(x=right, width=box.x + box.width - right),
+        box._replace(y=bottom, height=box.y + box.height - bottom),
+        key=area_of,
+    )
 
 
 def search(grey: np.ndarray, darkest: np.ndarray, area: Box, depth: int) -> Iterator[Place]:
@@ -58,7 +74,8 @@ def search(grey: np.ndarray, darkest: np.ndarray, area: Box, depth: int) -> Iter
             inner = shrink(peel(grey, piece), 1)
             looks = look_at(grey[slices(inner)], darkest[slices(inner)])
             deeper = depth < MAX_DEPTH and looks.paper > 0.03
-            if deeper and (parts := rectangles(darkest, inner)):
+            parts = rectangles(darkest, inner) if deeper else []
+            if parts := parts or (on_backdrop(grey, inner) if depth == 0 else []):
                 for part in parts:
                     yield from search(grey, darkest, part, depth + 1)
             elif is_panel(inner, looks):
@@ -70,14 +87,17 @@ def search(grey: np.ndarray, darkest: np.ndarray, area: Box, depth: int) -> Iter
 def is_panel(box: Box, looks: Looks) -> bool:
     if looks.is_blot and box.width >= max(2 * MIN_EDGE, box.height / 6):
         return True
-    return looks.is_photograph and min(box[2:]) >= MIN_PHOTOGRAPH
+    # A small, shaded shape on paper is a part of a diagram.
+    return looks.is_photograph and min(box[2:]) >= (SMALL if looks.paper > 0.1 else MIN_PHOTOGRAPH)
 
 
 def has_lanes(box: Box, looks: Looks) -> bool:
     """A blurred micrograph is as soft as a blot, but is neither a strip nor mostly level lines."""
-    is_plain = looks.upright < LYING or looks.paper > 0.2 or min(box[2:]) < SMALL
-    is_grey = looks.colour < 0.02
-    return bool(looks.is_blot and (box.width > 2 * box.height or (is_plain and is_grey)))
+    is_grey, is_lying = looks.colour < 0.02, looks.upright < LYING
+    if not looks.is_blot:  # as a grainy scan of one is not
+        return is_grey and is_lying and looks.tone > 2 * DARK
+    is_plain = is_lying or looks.paper > 0.2 or min(box[2:]) < SMALL
+    return bool(box.width > 2 * box.height or (is_plain and is_grey))
 
 
 def peel(grey: np.ndarray, box: Box) -> Box:
@@ -103,10 +123,23 @@ def rectangles(darkest: np.ndarray, area: Box) -> list[Box]:
     found = [
         (box, size)
         for box, size in solids(inked, area)
-        if size > 0.93 * box.width * box.height and min(box[2:]) >= 2 * MIN_EDGE
+        if size > 0.93 * area_of(box) and min(box[2:]) >= 2 * MIN_EDGE
     ]
     enough = sum(size for _, size in found) > 0.7 * cv2.countNonZero(inked)
     return [box for box, _ in found] if enough and len(found) > 1 else []
+
+
+def on_backdrop(grey: np.ndarray, area: Box) -> list[Box]:
+    """The blocks on a plain ground that is not paper, as on a slide or a transparent figure."""
+    pixels = grey[slices(area)]
+    rim = np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
+    tone = int(np.median(rim))
+    if min(pixels.shape) < MIN_BACKDROP or (np.abs(rim.astype(int) - tone) <= 2).mean() < 0.8:
+        return []
+    found = list(solids(fill_holes(((pixels < tone - 3) | (pixels > tone + 3)).view("u1")), area))
+    # A specimen on a plain ground is round, and stays one panel with it.
+    square = sum(size for box, size in found if size > 0.82 * area_of(box))
+    return [box for box, _ in found] if square > 0.6 * sum(size for _, size in found) else []
 
 
 def ink(darkest: np.ndarray, area: Box) -> np.ndarray:
@@ -123,36 +156,49 @@ def solids(mask: np.ndarray, area: Box) -> Iterator[tuple[Box, float]]:
 
 
 def cut(grey: np.ndarray, box: Box, depth: int) -> Iterator[Box]:
-    """Cut a box along every straight edge that crosses it, and the pieces again."""
+    """Cut a box along the clearest straight edges that cross it, and the pieces again.
+
+    The clearest go first, as an edge that crosses one column of panels may seem to cross two.
+    """
     pixels = grey[slices(box)]
-    for across in (False, True) if depth < MAX_DEPTH else ():
-        if len(places := edges(pixels.T if across else pixels)):
-            for start, end in pairwise([0, *places.tolist(), pixels.shape[across]]):
-                piece = (
-                    box._replace(x=box.x + start, width=end - start)
-                    if across
-                    else box._replace(y=box.y + start, height=end - start)
-                )
-                if is_large(piece):
-                    yield from cut(grey, piece, depth + 1)
-            return
-    yield box
+    clarity = edges(pixels), edges(pixels.T)
+    across = bool(clarity[1].max() > clarity[0].max())
+    if depth == MAX_DEPTH or (best := clarity[across].max()) == 0:
+        yield box
+        return
+    places = np.flatnonzero(clarity[across] > 0.85 * best) + 1
+    for start, end in pairwise([0, *places.tolist(), pixels.shape[across]]):
+        piece = (
+            box._replace(x=box.x + start, width=end - start)
+            if across
+            else box._replace(y=box.y + start, height=end - start)
+        )
+        if is_large(piece):
+            yield from cut(grey, piece, depth + 1)
 
 
 def edges(pixels: np.ndarray) -> np.ndarray:
-    """The rows that start just after a crisp edge, which runs from the left side to the right."""
+    """How clear an edge runs from side to side below each row: 0 if none, over 1 if ruled."""
     lines = np.ascontiguousarray(pixels[:, :: 1 + pixels.shape[1] // 256])
     steps = cv2.copyMakeBorder(cv2.absdiff(lines[1:], lines[:-1]), 3, 3, 0, 0, cv2.BORDER_CONSTANT)
     step = steps[3:-3]
     calm = cv2.min(steps[:-6], steps[6:])
-    ruled = (step > cv2.addWeighted(calm, 2, calm, 0, 10)).mean(axis=1) > 0.9
-    ruled &= (step >= cv2.max(steps[2:-4], steps[4:-2])).mean(axis=1) > 0.7  # a band's edge wavers
+    crisp = (step > cv2.addWeighted(calm, 2, calm, 0, 10)).mean(axis=1)
+    # A band's edge wavers, so its steepest step is often a row away. The far side of a thin gutter
+    # is a row away too, but steps back.
+    rising = np.pad(lines[1:] > lines[:-1], ((1, 1), (0, 0)))
+    before, after = (
+        other * (way == rising[1:-1])
+        for other, way in ((steps[2:-4], rising[:-2]), (steps[4:-2], rising[2:]))
+    )
+    straight = (step >= cv2.max(before, after)).mean(axis=1)
     # Two photographs that touch differ only a little more than two rows of either.
     mean = steps.mean(axis=1)
-    seam = (step > cv2.max(steps[1:-5], steps[5:-1])).mean(axis=1) > 0.6
-    seam &= mean[3:-3] > 2 * np.maximum(mean[1:-5], mean[5:-1]) + 6
+    peaked = (step > cv2.max(steps[1:-5], steps[5:-1])).mean(axis=1)
+    seam = (peaked > 0.55) & (straight > 0.55) & (lines.shape[1] >= 64)
+    seam &= mean[3:-3] > 1.6 * np.maximum(mean[1:-5], mean[5:-1]) + 5
     seam[:MIN_PHOTOGRAPH] = seam[-MIN_PHOTOGRAPH:] = False
-    return np.flatnonzero(ruled | (seam & (lines.shape[1] >= 64))) + 1
+    return np.where((crisp > 0.9) & (straight > 0.7), 0.3 + crisp, seam * peaked)
 
 
 def join_loose_bands(grey: np.ndarray, places: list[Place]) -> list[Place]:
@@ -198,7 +244,7 @@ def is_loose(around: np.ndarray, inside: np.ndarray) -> bool:
     """Whether a box has neither a frame nor corners of its own."""
     framed = min(around[:3].mean(axis=1).min(), around[-3:].mean(axis=1).min()) < PAPER - 20
     bare = inside[[0, 0, -1, -1], [0, -1, 0, -1]] >= PAPER
-    return not framed and int(bare.sum()) >= 2
+    return not framed and int(bare.sum()) >= 2 and bool((inside >= PAPER).mean() > 0.04)
 
 
 def shrink(box: Box, by: int) -> Box:
@@ -208,3 +254,7 @@ def shrink(box: Box, by: int) -> Box:
 
 def is_large(box: Box) -> bool:
     return min(box[2:]) >= MIN_EDGE and max(box[2:]) >= MIN_LENGTH
+
+
+def area_of(box: Box) -> int:
+    return box.width * box.height

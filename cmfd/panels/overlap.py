@@ -6,7 +6,19 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull, rescale, shift, slices
+from cmfd.geometry import (
+    Box,
+    apply,
+    chain,
+    corners,
+    enclose,
+    intersect,
+    invert,
+    pull,
+    rescale,
+    shift,
+    slices,
+)
 from cmfd.panels.panel import Panel
 from cmfd.scene import blur
 from cmfd.verification import align
@@ -32,6 +44,10 @@ class Guess(NamedTuple):
     def reversed(self) -> "Guess":
         window = enclose(apply(self.transform, corners(self.window)), 0, self.second.grey.shape)
         return Guess(self.second, self.first, invert(self.transform), window, self.matches)
+
+    def in_scene(self) -> np.ndarray:
+        """The transform, in the scene's pixels."""
+        return chain(invert(self.first.outward), self.transform, self.second.outward)
 
 
 @dataclass(frozen=True)
@@ -96,12 +112,6 @@ def lay_over(guess: Guess, whole: bool, blurs: tuple[float, ...]) -> Overlap | N
 def is_plausible(transform: np.ndarray) -> bool:
     large, small = np.linalg.svd(transform[:, :2], compute_uv=False)
     return bool(1 / MAX_SCALE < small <= large < min(MAX_SCALE, MAX_STRETCH * small))
-
-
-def intersect(a: Box, b: Box) -> Box | None:
-    x, y = max(a.x, b.x), max(a.y, b.y)
-    width, height = min(a.x + a.width, b.x + b.width) - x, min(a.y + a.height, b.y + b.height) - y
-    return Box(x, y, width, height) if min(width, height) > 0 else None
 
 
 def steepest(image: np.ndarray, valid: np.ndarray) -> np.ndarray:

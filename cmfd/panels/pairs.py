@@ -1,23 +1,27 @@
 """Check the searches' guesses on pixels, the most promising first."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from cmfd.geometry import apply, corners, enclose
-from cmfd.panels import bands, fields
+from cmfd.panels import bands, fields, margins, profiles
 from cmfd.panels.content import is_drawn
 from cmfd.panels.evidence import blot_odds, field_odds, greatest_change
 from cmfd.panels.overlap import Guess, Overlap, lay_over
 from cmfd.panels.panel import Panel
 
 FAILURES = 14  # guesses of one search that may fail before it ends
+FEW_FAILURES = 4  # the same, of a search whose first guess is nearly always its best
 MAX_PAIRS = 100  # that one search may find
 GROWTH = np.array([[-1, -0.3], [1, -0.3], [-1, 0.3], [1, 0.3]]) * 0.7  # of a window, per corner
 HOPELESS = -8.0  # log odds of a window that is not widened further
 ONE_BAND = 2.0  # log odds less for a window around one band
+MANY_WORDS, IN_PART = 8, 2.0  # that earn a second look at their own part, at so much lower odds
+SURE = 3.0  # log odds of a pair of panels for which no better alignment is sought
+SOFT = 0.25  # of `Looks.soft`; a softer field is no drawing, however flat or ruled
 TOLERANCE = 4  # pixels within which two guesses are the same
 
 
@@ -43,29 +47,52 @@ class Pair(NamedTuple):
 
 
 def find_pairs(described: Sequence[Described], allowed: np.ndarray) -> list[Pair]:
-    """All that were checked, sound or not. `allowed` is a symmetric table, by pair of panels."""
-    pairs: list[Pair] = []
+    """Those that were checked, sound or not. `allowed` is a symmetric table, by pair of panels."""
     candidates = [
         (a.field, b.field)
         for (i, a), (j, b) in combinations(enumerate(described), 2)
         if allowed[i, j] and a.field and b.field
     ]
-    pairs += check(sorted(fields.search(candidates), key=lambda guess: -guess.matches), pairs)
     blots = {at: each.lanes for at, each in enumerate(described) if each.lanes}
-    guesses = bands.search([*blots.values()], allowed[np.ix_([*blots], [*blots])])
-    return pairs + check(guesses, pairs)
+    among_blots = allowed[np.ix_([*blots], [*blots])]
+    pairs: list[Pair] = []
+    for guesses, judge, failures in (
+        (fields.search(candidates), check_words, FAILURES),
+        (margins.search([(a.panel, b.panel) for a, b in candidates]), check_fields, FEW_FAILURES),
+        (bands.search([*blots.values()], among_blots), check_blots, FAILURES),
+        (
+            profiles.search([b.panel for b in blots.values()], among_blots),
+            check_blots,
+            FEW_FAILURES,
+        ),
+    ):
+        pairs += check(guesses, judge, failures, pairs)
+    return without_rivals(pairs)
 
 
-def check(guesses: Iterable[Guess], earlier: Sequence[Pair]) -> list[Pair]:
+def without_rivals(pairs: Sequence[Pair]) -> list[Pair]:
+    """The best for each two panels, and all that lie within one."""
+    best: dict[object, Pair] = {}
+    for at, pair in enumerate(sorted(pairs, key=lambda pair: -pair.odds)):
+        ends = frozenset(pair.guess[:2])
+        best.setdefault(ends if len(ends) == 2 else at, pair)
+    return [*best.values()]
+
+
+def check(
+    guesses: Iterable[Guess],
+    judge: Callable[[Guess], Pair | None],
+    failures: int,
+    earlier: Sequence[Pair],
+) -> list[Pair]:
     pairs: list[Pair] = []
     passed = failed = 0
     for guess in guesses:
-        if failed >= FAILURES or passed >= MAX_PAIRS:
+        if failed >= failures or passed >= MAX_PAIRS:
             break
         if any(settles(pair, guess) for pair in (*earlier, *pairs)):
             continue
-        are_blots = guess.first.is_blot and guess.second.is_blot
-        if (pair := check_blots(guess) if are_blots else check_fields(guess)) is not None:
+        if (pair := judge(guess)) is not None:
             pairs.append(pair)
         is_sound = pair is not None and pair.odds >= 0
         passed, failed = passed + is_sound, failed + (not is_sound)
@@ -77,7 +104,7 @@ def settles(pair: Pair, guess: Guess) -> bool:
     for known in (pair.guess, pair.guess.reversed()) if pair.guess.first in guess[:2] else ():
         if known.first is guess.first and known.second is guess.second:
             points = corners(guess.window)
-            if pair.odds >= 0 and known.first is not known.second:
+            if pair.odds >= SURE and known.first is not known.second:
                 return True
             miss = np.abs(apply(known.transform - guess.transform, points.mean(axis=0)))
             low, high = corners(known.window)[[0, 3]]
@@ -88,10 +115,29 @@ def settles(pair: Pair, guess: Guess) -> bool:
     return False
 
 
+def check_words(guess: Guess) -> Pair | None:
+    """A soft, grey micrograph may have been taken for a blot, so only strips are held to that."""
+    panels = guess[:2]
+    if not all(panel.is_blot for panel in panels):
+        return check_fields(guess)
+    if any(panel.is_strip for panel in panels):
+        return check_blots(guess)
+    pair = check_fields(guess)
+    return pair if pair and pair.odds >= 0 else check_blots(guess)
+
+
 def check_fields(guess: Guess) -> Pair | None:
+    """On the whole overlap, or else where the words agree: an inset or a neighbour may intrude."""
     if (overlap := lay_over(guess, whole=True, blurs=(2.5, 1.0))) is None:
         return None
-    return Pair(overlap.guess, field_odds(overlap), greatest_change(overlap))
+    odds, change = field_odds(overlap), greatest_change(overlap)
+    if odds < 0 and guess.matches >= MANY_WORDS:
+        part = lay_over(guess, whole=False, blurs=(2.5, 1.0))
+        if part and (better := field_odds(part) - IN_PART) > odds:
+            overlap, odds = part, better
+    if odds >= 0 and is_drawn(overlap.guess.first.grey, overlap.guess.window, SOFT):
+        return None
+    return Pair(overlap.guess, odds, change)
 
 
 def check_blots(guess: Guess) -> Pair | None:

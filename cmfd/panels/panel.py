@@ -36,6 +36,10 @@ class Panel:
         return chain(rescale(self.grey.shape, self.box[:1:-1]), shift(*self.box[:2]))
 
     @property
+    def is_strip(self) -> bool:
+        return self.is_blot and self.box.width > 2 * self.box.height
+
+    @property
     def whole(self) -> Box:
         return Box(0, 0, *self.grey.shape[::-1])
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmfd.geometry import apply, chain, corners, enclose, invert, pull, shift
+from cmfd.geometry import apply, chain, corners, enclose, intersect, invert, pull, shift
 from cmfd.panels.content import is_drawn
 from cmfd.panels.design import Excuse, excuse_within, excuses
 from cmfd.panels.figure import Figure
-from cmfd.panels.overlap import Guess, intersect
+from cmfd.panels.overlap import Guess
 from cmfd.panels.pairs import Pair, find_pairs
 from cmfd.panels.panel import Panel
 from cmfd.regions import Copy, Heat, Patch
@@ -33,14 +33,13 @@ def as_copies(pairs: Sequence[Pair], frames: Mapping[Panel, int]) -> list[Copy]:
 
 def as_copy(pair: Pair, excuse: Excuse | None) -> Copy:
     guess, score = pair.guess, 1 / (1 + math.exp(-pair.odds))
-    transform = chain(invert(guess.first.outward), guess.transform, guess.second.outward)
     source, target = shared_part(guess), shared_part(guess.reversed())
     heats = [
         Heat(end.mask * np.float32(score), shift(-end.box.x, -end.box.y))
         for end in (source, target)
     ]
     return Copy(
-        source, target, transform, guess.matches,
+        source, target, guess.in_scene(), guess.matches,
         excuse.lower(score) if excuse else score, (heats[0], heats[1]),
         kind="clone" if guess.first is guess.second else "panel",
         note=excuse.note if excuse else None,

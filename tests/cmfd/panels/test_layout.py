@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from cmfd import Box
+from cmfd.geometry import slices
 from cmfd.panels import find_places
 from cmfd.panels.content import find_lettering, is_drawn
 from cmfd.scene import prepare
@@ -20,6 +21,40 @@ def test_photographs_and_blots_are_found_and_labels_and_charts_are_not(gutter, f
 
 def test_photographs_that_touch_are_parted_at_their_seam():
     pixels, boxes = figure([tissue(0), tissue(1)], gutter=0)
+    np.testing.assert_allclose([box for box, _ in find_places(prepare(pixels))], boxes, atol=5)
+
+
+def test_a_gutter_of_one_dark_pixel_parts_photographs():
+    pixels, boxes = figure([tissue(0), tissue(1)], gutter=1)
+    pixels[20:140, boxes[1].x - 1] = 70
+    np.testing.assert_allclose([box for box, _ in find_places(prepare(pixels))], boxes, atol=5)
+
+
+def test_a_frame_in_one_column_does_not_cut_the_bands_in_the_next():
+    columns = [[blot(0), blot(1), blot(2)], [blot(3)[:25], blot(4), blot(5), blot(6)[25:]]]
+    stacks = [
+        np.vstack([np.pad(strip, ((2, 2), (2, 2), (0, 0))) for strip in column])
+        for column in columns
+    ]
+    pixels, _ = figure(stacks, gutter=0)
+    heights = [box.height for box, _ in find_places(prepare(pixels)) if box.x < 200]
+    np.testing.assert_allclose(heights, [len(blot(0))] * 3, atol=4)
+
+
+@pytest.mark.parametrize("ground", [0, 128, 235])
+def test_panels_are_found_on_a_page_that_is_not_white(ground):
+    pixels = np.full((330, 520, 3), ground, np.uint8)
+    boxes = [Box(20, 20, 150, 120), Box(200, 60, 150, 120), Box(330, 200, 150, 120)]
+    for seed, box in enumerate(boxes):
+        pixels[slices(box)] = tissue(seed)
+    np.testing.assert_allclose([box for box, _ in find_places(prepare(pixels))], boxes, atol=5)
+
+
+def test_a_label_that_outshines_a_few_faint_cells_does_not_make_them_a_drawing():
+    panel = np.zeros((160, 200, 3), np.uint8)
+    panel[90:150, 20:90] = nuclei(0, 1)[:60, :70] // 6
+    cv2.putText(panel, "Control", (8, 24), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (255, 255, 255), 2)
+    pixels, boxes = figure([panel])
     np.testing.assert_allclose([box for box, _ in find_places(prepare(pixels))], boxes, atol=5)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import cmfd
 from cmfd.geometry import apply, slices
-from cmfd.panels import Album, album, bands, design, split
+from cmfd.panels import Album, album, bands, design, margins, profiles, split
 from cmfd.scene import prepare
 from tests.cmfd.panels.drawing import blot, chart, figure, nuclei, tissue, which
 
@@ -70,6 +70,54 @@ def test_the_transform_takes_each_place_to_its_twin(seed):
     np.testing.assert_allclose(moved, ends[1 - source], atol=0.5)
 
 
+def panels_of(*rows):
+    return [each.panel for each in split(prepare(figure(*rows)[0])).panels]
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("turns", range(4))
+def test_a_shared_margin_is_placed_under_every_flip_and_turn(turns, mirrored):
+    slide = tissue(0, width=270)
+    places = np.dstack(np.meshgrid(np.arange(270), np.arange(120)))
+    twin, places = (
+        np.rot90(image[:, 120:][:, :: -1 if mirrored else 1], turns) for image in (slide, places)
+    )
+    first, other, second = panels_of([slide[:, :150], tissue(1), twin])
+    guess = margins.search([(first, other), (first, second)])[0]
+    assert guess.second is second
+    landed = apply(guess.in_scene(), places[60, 60] + (100, 20))
+    np.testing.assert_allclose(landed, (100 + 2 * 158 + 60, 20 + 60), atol=4)
+
+
+@pytest.mark.parametrize("edit", ["none", "mirrored", "upside down"])
+def test_the_profile_of_a_blot_finds_a_tight_crop_of_it(edit):
+    gel = blot(0, lanes=5)
+    crop = EDITS[edit](cv2.resize(gel[14:38, 70:250], None, fx=1.3, fy=1.3))
+    panels = panels_of([gel], [blot(1)], [blot(2)], [crop])
+    guess = next(profiles.search(panels, np.ones((4, 4), bool)))
+    guess = guess if guess.first is panels[0] else guess.reversed()
+    assert guess[:2] == (panels[0], panels[3])
+    ends = apply(guess.in_scene(), np.array([[170, 46], [350, 46]]))[:, 0] - 100
+    np.testing.assert_allclose(ends, (0, 234) if edit == "none" else (234, 0), atol=6)
+
+
+def test_an_enlarged_blot_is_judged_by_more_than_its_compression():
+    gels = [cv2.resize(blot(seed, 3), None, fx=2.5, fy=2.5) // 2 + 110 for seed in (0, 1)]
+    pixels, boxes = figure([gels[0][:, :330]], [gels[1]], [gels[0][3:, 83:]], quality=80)
+    assert pairs(cmfd.detect(pixels, FIGURES), boxes) == [{0, 2}]
+
+
+def test_a_reuse_that_was_cropped_and_enlarged_a_little_is_flagged():
+    slide = tissue(0)
+    pixels, boxes = figure([slide, cv2.resize(slide[20:100, 25:125], (150, 120))])
+    assert pairs(cmfd.detect(pixels, FIGURES), boxes) == [{0, 1}]
+
+
+def test_one_blot_twice_is_not_taken_for_two_exposures():
+    [region] = cmfd.detect(figure([blot(0)], [blot(0)])[0], FIGURES).regions
+    assert region.note is None
+
+
 def test_lanes_pasted_within_a_blot_are_a_clone():
     gel = blot(0, lanes=6)
     gel[:, 220:] = gel[:, :110][:, ::-1]
@@ -103,6 +151,11 @@ def channels():
     return [[blue, green, blue + green]]
 
 
+def recropped_channels():
+    blue, green = nuclei(0, 2, 140, 170), nuclei(1, 1, 140, 170) // 3
+    return [[blue[:120, :150], (blue + green)[20:, 20:]]]
+
+
 def magnified():
     return [[slide := tissue(0), cv2.resize(slide[30:90, 40:115], None, fx=2, fy=2)]]
 
@@ -116,7 +169,12 @@ def series():
 
 @pytest.mark.parametrize(
     ("rows", "note"),
-    [(channels, design.CHANNELS), (magnified, design.INSET), (series, design.SERIES)],
+    [
+        (channels, design.CHANNELS),
+        (recropped_channels, design.CHANNELS),
+        (magnified, design.INSET),
+        (series, design.SERIES),
+    ],
 )
 def test_what_is_repeated_by_design_is_noted_and_not_flagged(rows, note):
     found = cmfd.detect(figure(*rows())[0], EVERYTHING)
