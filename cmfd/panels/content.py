@@ -58,7 +58,8 @@ class Looks(NamedTuple):
             return False
         if self.paper > 0.1 and self.colour > 0.02:  # the lines of a plot
             return False
-        lying = self.upright < 0.3 or (self.upright < 0.8 and self.soft > 0.25 * self.sharp / 0.55)
+        limit = 1.2 if self.sharp < 0.5 and self.inked < 0.4 else 0.8  # narrow lanes, or letters
+        lying = self.upright < 0.3 or (self.upright < limit and self.soft > 0.45 * self.sharp)
         return self.upright > 0.005 and (lying or self.soft > max(0.3, 1.05 * self.sharp))
 
     @property
@@ -112,8 +113,9 @@ def is_drawn(grey: np.ndarray, box: Box, softest: float = 1.0) -> bool:
     upright, level = energy(dx * (dy < 0.1 * dx)), energy(dy * (dx < 0.02 * dy))
     is_ruled = upright > 0.6 * energy(dx) or level > 0.7 * energy(dy)
     looks = look_at(pixels, pixels)
-    # Letters on a coloured ground, in which JPEG has left nothing flat.
+    # Letters on a coloured ground, or shapes on paper, in which JPEG has left nothing flat.
     is_two_tone = looks.shaded < 0.05 and looks.soft < 0.16 and looks.tone > DARK
+    is_two_tone |= looks.inked > 0.8 and looks.soft < 0.2 and looks.paper > 0.1
     return looks.soft <= softest and (is_ruled or is_two_tone or looks.is_drawn)
 
 

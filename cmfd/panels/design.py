@@ -18,7 +18,7 @@ from cmfd.scene import Scene
 SAME_FIELD, DRIFT = 0.05, 0.15  # of a panel's size: how far its corners move between two views
 RECROPPED = 0.25  # the same, for channels that were each cropped by hand
 SAME_TINT = math.cos(math.radians(12))
-CHANGED = 18  # grey levels; a second export of one picture differs by less
+CHANGED, MUCH_CHANGED = 18, 30  # grey levels; a second export of one picture differs by less
 MAGNIFIED, MUCH_MAGNIFIED = 1.4, 1.75  # a reuse that was cropped is often enlarged by the first
 EXACT = (
     3.0  # log odds that two exports of one picture pass, and two pictures of one field seldom do
@@ -29,6 +29,7 @@ GREY = np.ones(3) / math.sqrt(3)
 CHANNELS = "These may be two channels of one field, or a channel and the merge."
 INSET = "One may be a magnified view of the other."
 SERIES = "These may be frames of a time series, or other views of one field."
+ALIKE = "These may be two specimens of one shape."
 EXPOSURES = "These may be two exposures of one blot."
 
 
@@ -73,13 +74,13 @@ def excuse(pair: Pair, frames: Mapping[Panel, int], in_series: bool) -> Excuse |
     if first.is_blot and second.is_blot and not is_dark:
         is_exposure = moved < DRIFT and beside and in_line and (changed or not is_exact)
         return Excuse(EXPOSURES, pair.odds < EXACT / 2) if is_exposure else None
-    if is_dark and pair.change > (1 if recoloured else 2) * CHANGED:
+    if is_dark and pair.change > (CHANGED if recoloured else MUCH_CHANGED):
         # Black hides a gutter, so a channel may share its panel with the next.
         is_placed = moved < RECROPPED and zoom < 1 + DRIFT and (beside or in_line)
         if is_placed or (together and is_level(pair.guess)):
             return Excuse(CHANNELS, True)
-    if moved > DRIFT:
-        return None
+    if moved > DRIFT:  # two dishes or two embryos share their outlines, and little else
+        return Excuse(ALIKE, True) if pair.change > MUCH_CHANGED and pair.odds < EXACT / 2 else None
     if (
         is_dark
         and moved < SAME_FIELD

@@ -85,9 +85,11 @@ def grain(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
 
 
 def greatest_change(overlap: Overlap) -> float:
-    """In grey levels, of the few places that differ most."""
+    """In grey levels, of the few places that differ most, but for the top and foot with labels."""
     difference = np.abs(smooth(overlap.here - overlap.there, overlap.valid, 2.0))
-    return float(np.quantile(difference[overlap.valid > 0], 0.995))
+    inner, rim = overlap.valid > 0, 0 if overlap.guess.first.is_strip else len(difference) // 6
+    inner[:rim] = inner[len(inner) - rim :] = False
+    return float(np.quantile(difference[inner], 0.995)) if inner.any() else 0.0
 
 
 def smooth(image: np.ndarray, valid: np.ndarray, sigma: float) -> np.ndarray:

@@ -34,7 +34,7 @@ def find_places(scene: Scene) -> list[Place]:
     zoom = min(1, math.sqrt(MAX_PIXELS / scene.grey.size))
     grey, darkest = (resize(image, zoom) for image in (scene.grey, darkest_channel(scene.colour)))
     places = join_loose_bands(grey, list(search(grey, darkest, Box(0, 0, *grey.shape[::-1]), 0)))
-    places = apart(places)
+    places = apart([*places, *thin_rows(grey, darkest, places)])
     outward = rescale(grey.shape, scene.shape)
     return [
         Place(enclose(apply(outward, corners(box)), 0, scene.shape), is_blot)
@@ -69,19 +69,35 @@ def beside(box: Box, other: Box) -> Box:
 
 def search(grey: np.ndarray, darkest: np.ndarray, area: Box, depth: int) -> Iterator[Place]:
     """The panels in an area of paper."""
-    for block in blocks(darkest, area):
-        for piece in cut(grey, block, 0):
-            inner = shrink(peel(grey, piece), 1)
-            looks = look_at(grey[slices(inner)], darkest[slices(inner)])
-            deeper = depth < MAX_DEPTH and looks.paper > 0.03
-            parts = rectangles(darkest, inner) if deeper else []
-            if parts := parts or (on_backdrop(grey, inner) if depth == 0 else []):
-                for part in parts:
-                    yield from search(grey, darkest, part, depth + 1)
-            elif is_panel(inner, looks):
-                yield Place(inner, has_lanes(inner, looks))
-            elif deeper and (piece != area or depth == 0):
-                yield from search(grey, darkest, inner, depth + 1)
+    found = blocks(darkest, area)
+    if depth == 0:
+        found = [part for block in found for part in on_backdrop(grey, block) or [block]]
+    for piece in (piece for block in found for piece in cut(grey, block, 0)):
+        inner = shrink(peel(grey, piece), 1)
+        looks = look_at(grey[slices(inner)], darkest[slices(inner)])
+        deeper = depth < MAX_DEPTH and looks.paper > 0.03
+        if deeper and (parts := rectangles(darkest, inner)):
+            for part in parts:
+                yield from search(grey, darkest, part, depth + 1)
+        elif is_panel(inner, looks):
+            yield Place(inner, has_lanes(inner, looks))
+        elif deeper and (piece != area or depth == 0):
+            yield from search(grey, darkest, inner, depth + 1)
+
+
+def thin_rows(grey: np.ndarray, darkest: np.ndarray, places: list[Place]) -> Iterator[Place]:
+    """Rows of bands on bare paper, each too small to be a block of its own."""
+    inked = (darkest < PAPER - 30).view(np.uint8)
+    for box, _ in places:
+        inked[slices(box)] = 0
+    bands = cv2.morphologyEx(inked, cv2.MORPH_OPEN, np.ones((3, 9), np.uint8))
+    rows = cv2.dilate(bands, np.ones((9, 25), np.uint8))
+    for outline in cv2.findContours(rows, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        box = Box(*cv2.boundingRect(outline))
+        if box.width > max(SMALL, 4 * box.height) and is_large(box):
+            looks = look_at(grey[slices(box)], darkest[slices(box)])
+            if looks.is_blot and looks.sharp < 0.5 and looks.upright > 0.05:
+                yield Place(box, True)
 
 
 def is_panel(box: Box, looks: Looks) -> bool:
@@ -104,7 +120,8 @@ def peel(grey: np.ndarray, box: Box) -> Box:
     """A box less what is left of a dark frame, which is not cut where a band touches it."""
     pixels, depths = grey[slices(box)], []
     for side in (pixels.T, pixels, pixels.T[::-1], pixels[::-1]):
-        lightest = np.quantile(side[: min(FRAME, len(side) // 3) + 1], 0.9, axis=1)
+        rank = side.shape[1] * 9 // 10
+        lightest = np.partition(side[: min(FRAME, len(side) // 3) + 1], rank)[:, rank].astype(int)
         lines = np.flatnonzero(lightest < lightest[-1] - 60)
         depths.append(int(lines.max(initial=-1)) + 1)
     left, top, right, bottom = depths
@@ -131,10 +148,12 @@ def rectangles(darkest: np.ndarray, area: Box) -> list[Box]:
 
 def on_backdrop(grey: np.ndarray, area: Box) -> list[Box]:
     """The blocks on a plain ground that is not paper, as on a slide or a transparent figure."""
-    pixels = grey[slices(area)]
+    if min(area[2:]) < MIN_BACKDROP:
+        return []
+    pixels = grey[slices(area := shrink(area, FRAME))]
     rim = np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
     tone = int(np.median(rim))
-    if min(pixels.shape) < MIN_BACKDROP or (np.abs(rim.astype(int) - tone) <= 2).mean() < 0.8:
+    if (np.abs(rim.astype(int) - tone) <= 2).mean() < 0.8:
         return []
     found = list(solids(fill_holes(((pixels < tone - 3) | (pixels > tone + 3)).view("u1")), area))
     # A specimen on a plain ground is round, and stays one panel with it.
@@ -183,22 +202,27 @@ def edges(pixels: np.ndarray) -> np.ndarray:
     steps = cv2.copyMakeBorder(cv2.absdiff(lines[1:], lines[:-1]), 3, 3, 0, 0, cv2.BORDER_CONSTANT)
     step = steps[3:-3]
     calm = cv2.min(steps[:-6], steps[6:])
-    crisp = (step > cv2.addWeighted(calm, 2, calm, 0, 10)).mean(axis=1)
+    crisp = row_means(cv2.compare(step, cv2.addWeighted(calm, 2, calm, 0, 10), cv2.CMP_GT)) / 255
+    # Two photographs that touch differ only a little more than two rows of either.
+    mean = row_means(steps)
+    seam = (mean[3:-3] > 1.6 * np.maximum(mean[1:-5], mean[5:-1]) + 5) & (lines.shape[1] >= 64)
+    seam[:MIN_PHOTOGRAPH] = seam[-MIN_PHOTOGRAPH:] = False
+    clarity = np.zeros(len(step))
+    if not len(rows := np.flatnonzero(seam | (crisp > 0.9))):
+        return clarity
     # A band's edge wavers, so its steepest step is often a row away. The far side of a thin gutter
     # is a row away too, but steps back.
-    rising = np.pad(lines[1:] > lines[:-1], ((1, 1), (0, 0)))
-    before, after = (
-        other * (way == rising[1:-1])
-        for other, way in ((steps[2:-4], rising[:-2]), (steps[4:-2], rising[2:]))
-    )
-    straight = (step >= cv2.max(before, after)).mean(axis=1)
-    # Two photographs that touch differ only a little more than two rows of either.
-    mean = steps.mean(axis=1)
-    peaked = (step > cv2.max(steps[1:-5], steps[5:-1])).mean(axis=1)
-    seam = (peaked > 0.55) & (straight > 0.55) & (lines.shape[1] >= 64)
-    seam &= mean[3:-3] > 1.6 * np.maximum(mean[1:-5], mean[5:-1]) + 5
-    seam[:MIN_PHOTOGRAPH] = seam[-MIN_PHOTOGRAPH:] = False
-    return np.where((crisp > 0.9) & (straight > 0.7), 0.3 + crisp, seam * peaked)
+    near = np.diff(lines.take(rows + np.arange(-2, 4)[:, None], 0, mode="clip").astype(int), axis=0)
+    straight = (near[2] ** 2 >= (near[[1, 3]] * near[2]).max(axis=0)).mean(axis=1)
+    peaked = (np.abs(near[2]) > np.abs(near[[0, 4]]).max(axis=0)).mean(axis=1)
+    is_ruled = (crisp[rows] > 0.9) & (straight > 0.7)
+    is_seam = seam[rows] & (peaked > 0.55) & (straight > 0.55)
+    clarity[rows] = np.where(is_ruled, 0.3 + crisp[rows], is_seam * peaked)
+    return clarity
+
+
+def row_means(values: np.ndarray) -> np.ndarray:
+    return cv2.reduce(values, 1, cv2.REDUCE_AVG, dtype=cv2.CV_32F)[:, 0]
 
 
 def join_loose_bands(grey: np.ndarray, places: list[Place]) -> list[Place]:

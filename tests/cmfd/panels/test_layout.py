@@ -66,6 +66,16 @@ def test_bands_on_bare_paper_are_one_panel():
     assert place.box.width > 0.85 * box.width
 
 
+def test_a_row_of_small_bands_on_bare_paper_is_one_panel():
+    small = cv2.resize(
+        (blot(0, lanes=10) * 1.4).clip(0, 255).astype(np.uint8), None, fx=0.4, fy=0.4
+    )
+    pixels, [box] = figure([small])
+    [place] = find_places(prepare(pixels))
+    assert place.is_blot
+    assert place.box.width > 0.85 * box.width
+
+
 def test_a_frame_around_the_whole_figure_hides_nothing():
     pixels, boxes = figure([tissue(0), chart()], [blot(1)])
     cv2.rectangle(pixels, (2, 2), (pixels.shape[1] - 3, pixels.shape[0] - 3), (0, 0, 0), 2)
