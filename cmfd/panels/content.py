@@ -119,6 +119,14 @@ def is_drawn(grey: np.ndarray, box: Box, softest: float = 1.0) -> bool:
     return looks.soft <= softest and (is_ruled or is_two_tone or looks.is_drawn)
 
 
+def is_artwork(grey: np.ndarray, darkest: np.ndarray, looks: Looks) -> bool:
+    """Whether it is a shaded shape on paper or a colour bar: in strong hues, and without grain."""
+    is_shape = looks.margin > 0.35 and looks.paper > 0.08
+    if looks.colour < 0.2 or not (is_shape or not 0.02 < looks.upright < 50):
+        return False
+    return bool((np.abs(cv2.Laplacian(grey, cv2.CV_16S))[darkest < PAPER] <= 2).mean() > 0.3)
+
+
 def one_tone(grey: np.ndarray) -> float:
     counts = cv2.calcHist([grey], [0], None, [256], [0, 256]).ravel()
     span = int(np.ptp(np.flatnonzero(counts))) + 1

@@ -11,7 +11,15 @@ import numpy as np
 
 from cmfd.geometry import Box, apply, corners, enclose, intersect, rescale, slices
 from cmfd.morphology import fill_holes
-from cmfd.panels.content import DARK, MIN_PHOTOGRAPH, PAPER, Looks, darkest_channel, look_at
+from cmfd.panels.content import (
+    DARK,
+    MIN_PHOTOGRAPH,
+    PAPER,
+    Looks,
+    darkest_channel,
+    is_artwork,
+    look_at,
+)
 from cmfd.scene import Scene, resize
 
 MAX_PIXELS = 3e6  # a larger figure is reduced before it is split
@@ -80,7 +88,8 @@ def search(grey: np.ndarray, darkest: np.ndarray, area: Box, depth: int) -> Iter
             for part in parts:
                 yield from search(grey, darkest, part, depth + 1)
         elif is_panel(inner, looks):
-            yield Place(inner, has_lanes(inner, looks))
+            if not is_artwork(grey[slices(inner)], darkest[slices(inner)], looks):
+                yield Place(inner, has_lanes(inner, looks))
         elif deeper and (piece != area or depth == 0):
             yield from search(grey, darkest, inner, depth + 1)
 
@@ -104,7 +113,8 @@ def is_panel(box: Box, looks: Looks) -> bool:
     if looks.is_blot and box.width >= max(2 * MIN_EDGE, box.height / 6):
         return True
     # A small, shaded shape on paper is a part of a diagram.
-    return looks.is_photograph and min(box[2:]) >= (SMALL if looks.paper > 0.1 else MIN_PHOTOGRAPH)
+    is_shape = looks.paper > 0.1 or (looks.margin > 0.3 and box.width < 2 * box.height)
+    return looks.is_photograph and min(box[2:]) >= (SMALL if is_shape else MIN_PHOTOGRAPH)
 
 
 def has_lanes(box: Box, looks: Looks) -> bool:

@@ -76,6 +76,15 @@ def test_a_row_of_small_bands_on_bare_paper_is_one_panel():
     assert place.box.width > 0.85 * box.width
 
 
+def test_a_shaded_ball_is_no_panel_and_a_round_specimen_is():
+    y, x = np.mgrid[-60:60, -60:60]
+    ball = (np.array([60, 130, 200]) + (40 - np.hypot(x + 20, y + 20))[..., None]).clip(0, 255)
+    inside = (np.hypot(x, y) < 60)[..., None]
+    discs = [np.where(inside, fill, 255).astype(np.uint8) for fill in (ball, tissue(0, 120, 120))]
+    pixels, boxes = figure(discs, gutter=30)
+    assert [which(box, boxes) for box, _ in find_places(prepare(pixels))] == [1]
+
+
 def test_a_frame_around_the_whole_figure_hides_nothing():
     pixels, boxes = figure([tissue(0), chart()], [blot(1)])
     cv2.rectangle(pixels, (2, 2), (pixels.shape[1] - 3, pixels.shape[0] - 3), (0, 0, 0), 2)
