@@ -64,7 +64,7 @@ class Lesson(NamedTuple):
             mask and mask.version,
             self.original.pasted_only,
         )
-        return digest(cmfd.__version__, REVISION, *given, *self[1:])
+        return digest(cmfd.__version__, REVISION, cmfd.PRESETS[self.preset], *given, *self[1:])
 
 
 def digest(*parts: object) -> str:
