@@ -25,6 +25,8 @@ SNAP_TOLERANCE = 0.2  # pixels between a fitted transform and the whole-pixel on
 MIN_AREA = 40  # pixels
 MOSTLY = 0.7  # of the pixels at the matches are identical, in an exact copy
 EXACT = 0.85  # of an outline's pixels are identical, for those alone to replace it
+FEATHER = 6  # pixels around an exact copy in which it may fade out
+FADED = 0.5  # it does so if the nearest of those differ by less than this share of their mean
 BLANK = 0.05  # grey levels of fine detail
 CHUNK = 2048  # pixels that the network reads at a time, so that its layers stay in the cache
 
@@ -43,8 +45,8 @@ class Outline:
         transform, outward = self.cluster.transform, invert(self.view.inward)
         source = place(self.mask, outward, scene)
         if self.view.whole_pixel and source.area:
-            exact = identical_part(scene, source, transform, round(outward[0, 0]))
-            if exact.area >= EXACT * source.area:
+            exact, stops = identical_part(scene, source, transform, round(outward[0, 0]))
+            if stops and exact.area >= EXACT * source.area:
                 return exact, place(exact.mask, chain(shift(*exact.box[:2]), transform), scene)
         return source, place(self.mask, chain(outward, transform), scene)
 
@@ -56,15 +58,23 @@ def place(mask: np.ndarray, outward: np.ndarray, scene: Scene) -> Patch:
     return Patch.tight(box, pull(levels, invert(outward), box) > 127)
 
 
-def identical_part(scene: Scene, rough: Patch, transform: np.ndarray, stride: int) -> Patch:
-    """The pixels in or just beside a rough outline that a whole-pixel transform copies exactly."""
-    box = enclose(corners(rough.box), reach := stride + 2, scene.shape)
+def identical_part(
+    scene: Scene, rough: Patch, transform: np.ndarray, stride: int
+) -> tuple[Patch, bool]:
+    """The pixels in or just beside a rough outline that a whole-pixel transform copies exactly.
+
+    Also whether the copy stops there. A feathered one fades out, and its rim is part of it.
+    """
+    box = enclose(corners(rough.box), (reach := stride + 2) + FEATHER, scene.shape)
     to_rough = shift(-rough.box.x, -rough.box.y)
     near = cv2.dilate(pull(rough.mask.view(np.uint8), to_rough, box), disc(reach))
     there = pull(scene.colour, transform, box, cv2.INTER_NEAREST)
-    same = identical(scene.colour[slices(box)].astype(np.float32), there.astype(np.float32))
-    solid = cv2.morphologyEx(same & near, cv2.MORPH_OPEN, disc(1.5))
-    return Patch.tight(box, fill_holes(solid) > 0)
+    apart = mean_of_channels(cv2.absdiff(scene.colour[slices(box)], there).astype(np.float32))
+    solid = fill_holes(cv2.morphologyEx((apart == 0) & near, cv2.MORPH_OPEN, disc(1.5)))
+    rim, beyond = (
+        cv2.mean(apart, cv2.dilate(solid, disc(radius)) - solid)[0] for radius in (1.5, FEATHER)
+    )
+    return Patch.tight(box, solid > 0), rim >= FADED * beyond
 
 
 def realign(scene: Scene, cluster: Cluster, points: np.ndarray) -> Cluster:

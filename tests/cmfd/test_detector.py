@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import cmfd
 from cmfd.detector import trace
 from cmfd.geometry import Box, apply, corners, decompose, invert
+from cmfd.morphology import disc
 from cmfd.training.drawn import KINDS, caption
 from cmfd.training.synthesis import compress, forge
 
@@ -92,6 +93,14 @@ def test_an_exact_copys_boxes_are_right_to_2_pixels(rng, name, size, preset):
     expected = sorted(corners(Box(*box)).tolist() for box in true)
     found = sorted(corners(box).tolist() for box in (region.source_box, region.copy_box))
     assert np.array(found) == pytest.approx(np.array(expected), abs=2)
+
+
+def test_an_exact_copy_that_fades_out_keeps_its_rim(rng):
+    forgery = forge(skimage.data.coffee(), rng, size=90, shape="ellipse", feather=6)
+    mostly_copied = cv2.erode(forgery.mask.view(np.uint8), disc(4)) > 0
+    found = cmfd.detect(forgery.image).mask
+    assert found[mostly_copied].mean() > 0.95
+    assert forgery.mask[found].mean() > 0.98
 
 
 def test_a_copy_is_found_after_jpeg(photo, rng):
