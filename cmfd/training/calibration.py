@@ -6,23 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from cmfd.training.judging import Pairs
-from cmfd.verification import Model, decide
+from cmfd.verification import Model, decide, weigh
 
 FALSE_ALARMS = 0.004  # the share of honest images that reach a score of 0.5, at most
 LOWEST = -1.0  # log odds; however quiet its honest images, a model flags nothing less likely
-SPREAD = 0.5  # log odds are scaled by this, so that clear forgeries do not tie near 1
 TABLED = 0.03  # the share of honest images whose scores the model keeps
 
 
 def anchor(honest: Sequence[tuple[Model, Pairs]]) -> float:
     """The log odds that become a score of 0.5, given each image and a model that never saw it."""
-    odds = [model.judge(pairs.named()).max() if pairs.names else LOWEST for model, pairs in honest]
+    odds = [
+        weigh(model, pairs.named())[0].max() if pairs.names else LOWEST for model, pairs in honest
+    ]
     return max(float(np.quantile(odds, 1 - FALSE_ALARMS, method="higher")) + 1e-3, LOWEST)
-
-
-def anchored(model: Model, odds: float) -> Model:
-    judge = replace(model.judge, slope=SPREAD * model.judge.slope, offset=-SPREAD * odds)
-    return replace(model, judge=judge)
 
 
 def score(model: Model, pairs: Pairs) -> float:

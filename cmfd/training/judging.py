@@ -10,13 +10,13 @@ from cmfd.scene import prepare
 from cmfd.settings import Settings
 from cmfd.training.cases import Case
 from cmfd.training.ends import fit_ends, label_ends
-from cmfd.training.examples import TRUE, UNSURE, label_checks
+from cmfd.training.examples import FALSE, TRUE, label_checks
 from cmfd.training.learning import Examples, Schedule, train
 from cmfd.training.searches import Search
 from cmfd.verification import Classifier, Model, load_model, verify
 
-JUDGE = Schedule(units=32, members=5, decay=0.05, epochs=20, batch=256, trees=300)
-PANEL = Schedule(units=24, members=2, decay=0.05, epochs=12, batch=256)
+JUDGE = Schedule(units=32, members=6, decay=0.05, epochs=20, batch=256, trees=300)
+PANEL = Schedule(units=24, members=4, decay=0.05, epochs=20, batch=128, trees=200)
 
 
 class Pairs(NamedTuple):
@@ -26,7 +26,7 @@ class Pairs(NamedTuple):
     evidence: list[list[float]]
     clone: list[int]
     panel: list[int]
-    """Labels for the two classifiers."""
+    """Whether each pair is of that kind."""
     ends: list[list[float]]
     """Clues to which end is the paste, where that is known."""
 
@@ -64,22 +64,23 @@ def fit_judges(finder: Model, cases: Sequence[Pairs], weights: Sequence[float]) 
     kept = [(pairs, weight) for pairs, weight in zip(cases, weights, strict=True) if pairs.names]
     names = kept[0][0].names
     inputs = np.concatenate([pairs.evidence for pairs, _ in kept], dtype=np.float32)
+    clone = np.concatenate([pairs.clone for pairs, _ in kept])
+    panel = np.concatenate([pairs.panel for pairs, _ in kept])
+    shares = np.concatenate([weight * share_out(pairs) for pairs, weight in kept])
+    same, neither = (clone == TRUE) | (panel == TRUE), (clone == FALSE) & (panel == FALSE)
 
-    def fit(labels: list[list[int]], schedule: Schedule) -> Classifier:
-        """An image's true pairs share their weight, as one is enough to flag it."""
-        shares = [
-            np.where(np.equal(own, TRUE), weight / max(own.count(TRUE), 1) ** 0.7, weight)
-            for own, (_, weight) in zip(labels, kept, strict=True)
-        ]
-        flat = np.concatenate(labels)
-        sure = flat != UNSURE
-        return train(
-            names, Examples(inputs[sure], flat[sure], np.concatenate(shares)[sure]), schedule
-        )
+    def fit(labels: np.ndarray, among: np.ndarray, schedule: Schedule) -> Classifier:
+        return train(names, Examples(inputs[among], labels[among], shares[among]), schedule)
 
     return replace(
         finder,
-        judge=fit([pairs.clone for pairs, _ in kept], JUDGE),
-        panel=fit([pairs.panel for pairs, _ in kept], PANEL),
+        judge=fit(same, same | neither, JUDGE),
+        panel=fit(panel == TRUE, same, PANEL),
         ends=fit_ends(np.array(each) for pairs in cases for each in pairs.ends),
     )
+
+
+def share_out(pairs: Pairs) -> np.ndarray:
+    """Each pair's weight. An image's true pairs share theirs, as one is enough to flag it."""
+    true = np.equal(pairs.clone, TRUE) | np.equal(pairs.panel, TRUE)
+    return np.where(true, max(true.sum(), 1) ** -0.7, 1.0)

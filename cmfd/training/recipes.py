@@ -26,17 +26,17 @@ VARIANTS: dict[str, Callable[[Case, np.random.Generator], Case]] = {
     SHARED: share,
 }
 RECIPES: dict[str, tuple[float, Callable[[np.ndarray, np.random.Generator], Case]]] = {
-    "anywhere": (0.36, forgeries.anywhere),
-    "lookalike": (0.10, forgeries.lookalike),
-    "smooth": (0.09, forgeries.smooth),
-    "retouched": (0.06, forgeries.retouched),
+    "anywhere": (0.24, forgeries.anywhere),
+    "lookalike": (0.08, forgeries.lookalike),
+    "smooth": (0.08, forgeries.smooth),
+    "retouched": (0.14, forgeries.retouched),
     "lettering": (0.03, forgeries.lettering),
     "clone in a panel": (0.05, collages.clone_in_panel),
     "grid": (0.08, collages.grid),
     "thumbnail": (0.04, collages.thumbnail),
     "inset": (0.02, collages.inset),
-    "photographed": (0.03, forgeries.photographed),
-    "drawing": (0.14, drawing),
+    "photographed": (0.02, forgeries.photographed),
+    "drawing": (0.22, drawing),
 }
 WITH_CLONES = ("anywhere", "lookalike", "smooth", "retouched", "lettering", "clone in a panel")
 WITH_PANELS = ("grid", "thumbnail", "inset")

@@ -1,7 +1,7 @@
 """Not in the paper: screen, align, outline and judge each cluster on its pixels."""
 
 from cmfd.verification.alignment import align, carry
-from cmfd.verification.checks import GATE, TOLERANCE, Check, decide, promise, verify
+from cmfd.verification.checks import GATE, TOLERANCE, Check, decide, promise, verify, weigh
 from cmfd.verification.classifiers import Classifier, Network, Trees
 from cmfd.verification.ends import CLUES, Ends, end_clues, orient
 from cmfd.verification.model import Model, load_model
@@ -34,4 +34,5 @@ __all__ = [
     "screen",
     "threshold_for",
     "verify",
+    "weigh",
 ]

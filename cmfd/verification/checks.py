@@ -20,9 +20,10 @@ from cmfd.verification.outline import outline
 from cmfd.verification.screening import Candidate, by_name
 from cmfd.words import Matches
 
-GATE = -2.5  # log odds below which a cluster is not checked
+GATE = -3.0  # log odds below which a cluster is not checked
 FURTHER_GATE = -0.5  # the same, once a clone has been found: the others are then mostly its echoes
 ACCEPTED = 0.5  # steers the search in place of the user's threshold, which must not change a score
+SPREAD = 0.5  # a clone's log odds are scaled by this, so that clear forgeries do not tie near 1
 MAX_COPIES = 16
 MANY_MATCHES = 40
 TOLERANCE = 3  # pixels within which a cluster is the same as one that has been checked
@@ -42,9 +43,20 @@ def promise(model: Model, signs: Mapping[str, np.ndarray]) -> np.ndarray:
     return model.gate(signs) + np.maximum(signs["matches"] - np.log(MANY_MATCHES), 0)
 
 
+def weigh(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The log odds that each pair is a clone, and that it is a panel.
+
+    Each needs two answers to hold: that the pixels are the same, and which of the two kinds it is.
+    """
+    same, apart = model.judge(evidence), model.panel(evidence)
+    clone, panel = (-np.logaddexp.reduce([-same, -kind, -same - kind]) for kind in (-apart, apart))
+    return clone, panel
+
+
 def decide(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's score, and whether it is a panel."""
-    clone, panel = (probability(ask(evidence)) for ask in (model.judge, model.panel))
+    clone, panel = weigh(model, evidence)
+    clone, panel = probability(SPREAD * (clone - model.anchor)), probability(panel)
     is_panel = panel > np.maximum(clone, ACCEPTED)
     return np.where(is_panel, panel, clone), is_panel
 

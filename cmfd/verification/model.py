@@ -22,11 +22,13 @@ class Model:
     pixel: Network
     """Is this pixel part of the copy? Reads `overlay.pixel_features`."""
     judge: Classifier
-    """Is this outlined pair a clone? Reads `evidence.gather`."""
+    """Does this outlined pair show the same photographed pixels twice? Reads `evidence.gather`."""
     panel: Classifier
-    """Or do two separate pictures show it? Reads the same."""
+    """If so, in two separate pictures rather than as a clone? Reads the same."""
     ends: Ends
     """Which end of a clone is the paste?"""
+    anchor: float = 0.0
+    """The log odds of a clone that become a score of 0.5."""
     honest: Mapping[str, Any] = field(default_factory=dict)
     """By preset: how many honest `images` were held out, and their highest `scores`, descending."""
 
@@ -59,19 +61,28 @@ def load_model(text: str | None = None) -> Model:
 def _parse(text: str) -> Model:
     stored = json.loads(text)
     if stored["format"] != FORMAT:
-        raise ValueError(f"its format is {stored['format']}, and this version reads {FORMAT}")
+        raise ValueError(f"its format is {stored['format']!r}, and this version reads {FORMAT}")
     gate, judge, panel = (_classifier(**stored[name]) for name in ("gate", "judge", "panel"))
     pixel, ends = Network(**_arrays(stored["pixel"])), Ends.parse(stored["ends"])
-    return Model(gate, pixel, judge, panel, ends, stored["honest"])
+    anchor = float(_finite(stored["anchor"]))
+    return Model(gate, pixel, judge, panel, ends, anchor, stored["honest"])
 
 
-def _classifier(inputs: list[str], network: Any, trees: Any, **line: float) -> Classifier:
+def _classifier(
+    inputs: list[str], network: Any, trees: Any, slope: float, offset: float
+) -> Classifier:
     network, trees = network and Network(**_arrays(network)), trees and Trees(**_arrays(trees))
-    return Classifier(tuple(inputs), network, trees, **line)
+    return Classifier(tuple(inputs), network, trees, *_finite([slope, offset]).tolist())
 
 
 def _arrays(lists: Mapping[str, list]) -> dict[str, np.ndarray]:
-    return {name: np.array(values, np.float32) for name, values in lists.items()}
+    return {name: _finite(values).astype(np.float32) for name, values in lists.items()}
+
+
+def _finite(values: Any) -> np.ndarray:
+    if not np.isfinite(array := np.array(values, float)).all():
+        raise ValueError("one of its weights is not a finite number")
+    return array
 
 
 def _listed(array: np.ndarray) -> Any:

@@ -10,12 +10,12 @@ import numpy as np
 
 from cmfd.localization import components
 from cmfd.training import calibration, finder, judging
-from cmfd.training.recipes import AS_IT_IS
+from cmfd.training.recipes import AS_IT_IS, RECIPES
 from cmfd.verification import Model, load_model
 from transforms import storage
 from transforms.errors import UserError
 from transforms.fitting import work
-from transforms.fitting.lessons import MARKED, digest
+from transforms.fitting.lessons import MARKED, Lesson, digest
 from transforms.fitting.studies import Study
 from transforms.storage import uris
 
@@ -23,7 +23,8 @@ T = TypeVar("T")
 
 FOLDS = 5
 SAME_SCENE = 0.3  # correlation of two thumbnails' detail above which they share a fold
-LABELLED_WEIGHT = 3.0  # of an image from a labelled set, beside any other
+LABELLED_WEIGHT = 3.0  # of an image from a labelled set or a confirmed one, beside any other
+MADE_WEIGHT = 0.6  # of a case that the fit made, beside a real image
 TIMEOUT = 86_400  # seconds for one model
 
 
@@ -70,11 +71,11 @@ def fit_finders(studies: Sequence[Study], output: str) -> list[Study]:
 def fit_judges(studies: Sequence[Study], output: str) -> tuple[list[Model], list[float]]:
     """The finished models, of which the last saw every fold, and each study's held-out score."""
     finders = {study.fold: study.finder for study in studies}
-    finders[FOLDS] = finders[0].removesuffix("0.json") + f"{FOLDS}.json"
+    finders[FOLDS] = finders[0].removesuffix("0.json") + f"{FOLDS}.json"  # see `_finder_names`
 
     def fit(fold: int) -> Model:
         seen = [study for study in studies if study.fold != fold]
-        weights = [1.0 if study.lesson.original.source else LABELLED_WEIGHT for study in seen]
+        weights = [_weight(study.lesson) for study in seen]
         start = load_model(storage.read_bytes(finders[fold]).decode())
         return _fitted(judging.fit_judges, start, [study.pairs for study in seen], weights)
 
@@ -89,7 +90,7 @@ def fit_judges(studies: Sequence[Study], output: str) -> tuple[list[Model], list
     odds = calibration.anchor(
         [(models[s.fold], s.pairs) for s in honest if s.lesson.preset == "default"]
     )
-    models = [calibration.anchored(model, odds) for model in models]
+    models = [replace(model, anchor=odds) for model in models]
     scores = {study.lesson: calibration.score(models[study.fold], study.pairs) for study in studies}
     by_preset = defaultdict(list)
     for study in honest:
@@ -97,6 +98,13 @@ def fit_judges(studies: Sequence[Study], output: str) -> tuple[list[Model], list
     return [calibration.tabled(model, by_preset) for model in models], [
         scores[s.lesson] for s in studies
     ]
+
+
+def _weight(lesson: Lesson) -> float:
+    if lesson.recipe in RECIPES:
+        return MADE_WEIGHT
+    labelled = lesson.original.source is None or lesson.original.is_confirmed
+    return LABELLED_WEIGHT if labelled else 1.0
 
 
 def _finder_names(studies: Sequence[Study]) -> list[str]:

@@ -32,7 +32,7 @@ from transforms import results, storage
 from transforms.errors import UsageError, UserError, printable
 from transforms.storage import uris
 
-CASES_PER_IMAGE, FEWEST_CASES, MOST_CASES = 0.55, 3000, 20_000
+CASES_PER_IMAGE, FEWEST_CASES, MOST_CASES = 0.75, 3000, 20_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,11 +1,13 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmfd.verification import load_model, threshold_for
+from cmfd.verification import Classifier, load_model, threshold_for, weigh
+from cmfd.verification.classifiers import probability
 
 
 def changed(part, **changes):
@@ -23,12 +25,23 @@ def changed(part, **changes):
         (changed("judge", inputs=["luck"]), "'luck' is unknown"),
         (changed("judge", inputs=["fine"]), "not a model that `cmfd fit` wrote"),
         (changed("pixel", output=[1]), "not a model that `cmfd fit` wrote"),
+        (changed("pixel", low=[None]), "not a finite number"),
+        (changed("judge", slope=float("nan")), "not a finite number"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_other_text_is_explained(text, message):
     with pytest.raises(ValueError, match=message):
         load_model(text)
+
+
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(st.floats(-40, 40), st.floats(-40, 40))
+def test_the_two_kinds_share_the_chance_that_the_pixels_are_the_same(same, apart):
+    judge, panel = (Classifier((), offset=odds) for odds in (same, apart))
+    chances = probability(np.ravel(weigh(replace(load_model(), judge=judge, panel=panel), {})))
+    shares = probability(np.array([-apart, apart]))
+    assert chances == pytest.approx(probability(same) * shares, abs=1e-9)
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
