@@ -34,6 +34,11 @@ def enclose(points: np.ndarray, margin: float, shape: tuple[int, int]) -> Box:
     return Box(left, top, right - left + 1, bottom - top + 1)
 
 
+def evenly(items: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` of some places, spread from the first to the last."""
+    return items[np.linspace(0, len(items) - 1, min(count, len(items))).astype(int)]
+
+
 def intersect(a: Box, b: Box) -> Box | None:
     x, y = max(a.x, b.x), max(a.y, b.y)
     width, height = min(a.x + a.width, b.x + b.width) - x, min(a.y + a.height, b.y + b.height) - y

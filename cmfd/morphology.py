@@ -19,6 +19,11 @@ def fill_holes(mask: np.ndarray) -> np.ndarray:
     return (flooded[1:-1, 1:-1] != 2).view(np.uint8)
 
 
+def pixels_of(mask: np.ndarray) -> np.ndarray:
+    """(n, 2) points of a mask that is not empty, row by row."""
+    return cv2.findNonZero(mask).reshape(-1, 2)
+
+
 def border(mask: np.ndarray) -> np.ndarray:
     """(n, 2) points along the outer edge of each part of a mask."""
     contours = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]

@@ -5,6 +5,8 @@ from functools import cache
 import cv2
 import numpy as np
 
+from cmfd.geometry import evenly
+
 SURVEYED = 400  # blocks from which the steps are estimated
 
 _FREQUENCY = np.add.outer(np.arange(8), np.arange(8)).ravel()
@@ -17,8 +19,7 @@ BANDS = _FREQUENCY[_USED] < 5, _FREQUENCY[_USED] >= 5  # the coarser of those, a
 def quantization(grey: np.ndarray) -> np.ndarray:
     """The step of each DCT coefficient that we use, read from the pixels; inf where none shows."""
     rows, columns = np.array(grey.shape) // 8
-    some = np.linspace(0, rows * columns - 1, min(SURVEYED, rows * columns)).astype(int)
-    row, column = np.divmod(some, max(columns, 1))
+    row, column = np.divmod(evenly(np.arange(rows * columns), SURVEYED), max(columns, 1))
     blocks = grey[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)[row, :, column]
     steps, support = combs()
     halves = np.rint(2 * np.abs(blocks.reshape(-1, 64) @ DCT)).astype(int)

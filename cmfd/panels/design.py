@@ -20,9 +20,7 @@ RECROPPED = 0.25  # the same, for channels that were each cropped by hand
 SAME_TINT = math.cos(math.radians(12))
 CHANGED, MUCH_CHANGED = 18, 30  # grey levels; a second export of one picture differs by less
 MAGNIFIED, MUCH_MAGNIFIED = 1.4, 1.75  # a reuse that was cropped is often enlarged by the first
-EXACT = (
-    3.0  # log odds that two exports of one picture pass, and two pictures of one field seldom do
-)
+EXACT = 3.0  # log odds that two exports of a picture pass, and two pictures of a field seldom do
 UPRIGHT = 5  # degrees
 GREY = np.ones(3) / math.sqrt(3)
 

@@ -33,6 +33,10 @@ class Pairs(NamedTuple):
     def named(self) -> dict[str, np.ndarray]:
         return dict(zip(self.names, np.transpose(self.evidence), strict=True))
 
+    def same(self) -> np.ndarray:
+        """Which pairs truly show the same pixels, as a clone or as panels."""
+        return np.equal(self.clone, TRUE) | np.equal(self.panel, TRUE)
+
 
 NO_PAIRS = Pairs([], [], [], [], [])
 
@@ -66,8 +70,9 @@ def fit_judges(finder: Model, cases: Sequence[Pairs], weights: Sequence[float]) 
     inputs = np.concatenate([pairs.evidence for pairs, _ in kept], dtype=np.float32)
     clone = np.concatenate([pairs.clone for pairs, _ in kept])
     panel = np.concatenate([pairs.panel for pairs, _ in kept])
-    shares = np.concatenate([weight * share_out(pairs) for pairs, weight in kept])
-    same, neither = (clone == TRUE) | (panel == TRUE), (clone == FALSE) & (panel == FALSE)
+    same = np.concatenate([pairs.same() for pairs, _ in kept])
+    neither = (clone == FALSE) & (panel == FALSE)
+    shares = np.concatenate([weight * share_out(pairs.same()) for pairs, weight in kept])
 
     def fit(labels: np.ndarray, among: np.ndarray, schedule: Schedule) -> Classifier:
         return train(names, Examples(inputs[among], labels[among], shares[among]), schedule)
@@ -80,7 +85,6 @@ def fit_judges(finder: Model, cases: Sequence[Pairs], weights: Sequence[float]) 
     )
 
 
-def share_out(pairs: Pairs) -> np.ndarray:
+def share_out(true: np.ndarray) -> np.ndarray:
     """Each pair's weight. An image's true pairs share theirs, as one is enough to flag it."""
-    true = np.equal(pairs.clone, TRUE) | np.equal(pairs.panel, TRUE)
     return np.where(true, max(true.sum(), 1) ** -0.7, 1.0)

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from cmfd.geometry import apply, invert
-from cmfd.morphology import border
+from cmfd.geometry import apply, evenly, invert
+from cmfd.morphology import border, pixels_of
 from cmfd.quantization import BANDS, DCT
 from cmfd.regions import Copy, Patch
 from cmfd.scene import Scene
@@ -75,9 +75,7 @@ def orient(scene: Scene, copies: Sequence[Copy], ends: Ends) -> list[Copy]:
 def same_place(first: Patch, second: Patch) -> bool:
     """Whether most of the smaller patch lies on the other."""
     small, large = sorted((first, second), key=lambda patch: patch.area)
-    points = (
-        evenly(cv2.findNonZero(small.mask.view(np.uint8)).reshape(-1, 2), SURVEYED) + small.box[:2]
-    )
+    points = evenly(pixels_of(small.mask.view(np.uint8)), SURVEYED) + small.box[:2]
     return bool(large.holds(points).mean() > 0.5)
 
 
@@ -207,7 +205,3 @@ def look(image: np.ndarray, xy: np.ndarray) -> np.ndarray:
     method = cv2.INTER_NEAREST if (points == np.rint(points)).all() else cv2.INTER_CUBIC
     values = cv2.remap(image, points, None, method, None, cv2.BORDER_REPLICATE)
     return np.ascontiguousarray(np.moveaxis(values.reshape(*xy.shape[:-1], -1), -1, 0), np.float32)
-
-
-def evenly(items: np.ndarray, count: int) -> np.ndarray:
-    return items[np.linspace(0, len(items) - 1, min(count, len(items))).astype(int)]

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from cmfd.geometry import apply, decompose, invert
-from cmfd.morphology import disc
+from cmfd.morphology import disc, pixels_of
 from cmfd.neighbours import stable_order
 from cmfd.regions import Patch
 from cmfd.scene import Scene, blur
@@ -85,9 +85,8 @@ def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Ev
     for name, band in (("fine", fine), ("middle", middle)):
         first, second = band[0].take(inside), band[1].take(inside)
         energy = box_mean(band[0] ** 2 + band[1] ** 2, 5).take(inside).clip(0)
-        ranked = inside[
-            stable_order(np.abs(energy).view(np.int32).astype(int))
-        ]  # floats sort as bits
+        bits = np.abs(energy).view(np.int32).astype(int)  # these sort as the floats do, but quicker
+        ranked = inside[stable_order(bits)]
         evidence |= {
             name: agreement(band, inside),
             f"{name}_everywhere": float(fisher(correlate(first, second, 1 / (energy + 0.1)))),
@@ -252,7 +251,7 @@ def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
     transform = found.cluster.transform
     rotation, scale, mirrored = decompose(transform)
     longest, shortest = np.linalg.svd(transform[:, :2], compute_uv=False)
-    points = apply(invert(found.view.inward), cv2.findNonZero(found.mask).reshape(-1, 2)[::7])
+    points = apply(invert(found.view.inward), pixels_of(found.mask)[::7])
     distance = np.hypot(*(apply(transform, points) - points).T)
     return {
         "area": math.log(source.area),

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull, shift, slices
 from cmfd.localization import Cluster
-from cmfd.morphology import border, disc, fill_holes, keep_parts
+from cmfd.morphology import border, disc, fill_holes, keep_parts, pixels_of
 from cmfd.regions import Patch
 from cmfd.scene import Scene, blur, soften
 from cmfd.settings import Settings
@@ -98,7 +98,7 @@ def realign(scene: Scene, cluster: Cluster, points: np.ndarray) -> Cluster:
 
 def spread_over(mask: np.ndarray, outward: np.ndarray) -> np.ndarray:
     """Up to POINTS pixels of a mask, taken evenly, as points of the scene."""
-    pixels = cv2.findNonZero(mask).reshape(-1, 2)
+    pixels = pixels_of(mask)
     return apply(outward, pixels[np.linspace(0, len(pixels) - 1, POINTS).astype(int)])
 
 
