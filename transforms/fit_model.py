@@ -71,4 +71,4 @@ def _check(study: studies.Study, output: str) -> Iterator[studies.Study]:
 
 def _fit_judges(group: Group, output: str) -> None:
     checked = sorted(items(group), key=lambda study: study.lesson.key)
-    outcome.write(output, checked, *folds.fit_judges(checked, output))
+    outcome.write(output, checked, *folds.fit_judges(checked))

@@ -55,7 +55,7 @@ def deal(studies: Sequence[Study]) -> list[Study]:
 
 
 def fit_finders(studies: Sequence[Study], output: str) -> list[Study]:
-    """The studies, each with its fold and the finder that never saw it."""
+    """The studies, each with its fold and the finders."""
     studies = deal(sorted(studies, key=lambda study: study.lesson.key))
 
     def fit(fold: int) -> None:
@@ -64,19 +64,17 @@ def fit_finders(studies: Sequence[Study], output: str) -> list[Study]:
 
     names = _finder_names(studies)
     _for_each_fold(fit)
-    files = [uris.join(work.folder(output), name) for name in names]
-    return [replace(study, clues=None, finder=files[study.fold]) for study in studies]
+    files = tuple(uris.join(work.folder(output), name) for name in names)
+    return [replace(study, clues=None, finders=files) for study in studies]
 
 
-def fit_judges(studies: Sequence[Study], output: str) -> tuple[list[Model], list[float]]:
+def fit_judges(studies: Sequence[Study]) -> tuple[list[Model], list[float]]:
     """The finished models, of which the last saw every fold, and each study's held-out score."""
-    finders = {study.fold: study.finder for study in studies}
-    finders[FOLDS] = finders[0].removesuffix("0.json") + f"{FOLDS}.json"  # see `_finder_names`
 
     def fit(fold: int) -> Model:
         seen = [study for study in studies if study.fold != fold]
         weights = [_weight(study.lesson) for study in seen]
-        start = load_model(storage.read_bytes(finders[fold]).decode())
+        start = load_model(storage.read_bytes(studies[0].finders[fold]).decode())
         return _fitted(judging.fit_judges, start, [study.pairs for study in seen], weights)
 
     models = _for_each_fold(fit)

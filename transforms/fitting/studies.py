@@ -31,8 +31,8 @@ class Study:
     thumbnail: np.ndarray | None = None
     clues: finder.Clues | None = None
     fold: int = -1
-    finder: str = ""
-    """The file of a finder that never saw its fold."""
+    finders: tuple[str, ...] = ()
+    """For each fold, the file of a finder that never saw it; and last, of one that saw all."""
     pairs: judging.Pairs = judging.NO_PAIRS
 
 
@@ -58,10 +58,10 @@ def search(lesson: Lesson, output: str) -> Study | None:
 
 def check(study: Study, output: str) -> Study | None:
     """None for what was made of an image that turned out to be forged."""
-    lesson = study.lesson
+    lesson, file = study.lesson, study.finders[study.fold]
 
     def pairs() -> bytes:
-        stored, text = _stored_search(lesson, output), _read_text(study.finder)
+        stored, text = _stored_search(lesson, output), _read_text(file)
         if not any(promise(load_model(text), Search(stored).signs) >= GATE):  # spares decoding
             return json.dumps(judging.NO_PAIRS).encode()
         return work.sandboxed(jobs.check, lesson, *_files(lesson), stored, text, timeout=TIMEOUT)
@@ -70,7 +70,7 @@ def check(study: Study, output: str) -> Study | None:
         return study
     if lesson.original.is_confirmed and lesson != Lesson(lesson.original):
         return None
-    name = f"pairs/{digest(lesson.key, study.finder.rpartition('/')[2], study.has_clone)}.json"
+    name = f"pairs/{digest(lesson.key, file.rpartition('/')[2], study.has_clone)}.json"
     try:
         return replace(study, pairs=judging.Pairs(*json.loads(work.kept(output, name, pairs))))
     except work.Failed as failure:
