@@ -29,6 +29,29 @@ def quantization(grey: np.ndarray) -> np.ndarray:
     return np.where(odds.max(axis=1) > 3, steps[odds.argmax(axis=1)], np.inf)
 
 
+def quality_of(steps: np.ndarray) -> float:
+    """The usual JPEG quality that has about these steps; 100 if none shows."""
+    if not (known := np.isfinite(steps)).any():
+        return 100.0
+    scale = float(np.median(steps[known] / halfway_steps()[known]))
+    return 100 - 50 * scale if scale < 1 else 50 / scale
+
+
+def round_off(image: np.ndarray, quality: int) -> np.ndarray:
+    """A grey or RGB image as it looks after saving as JPEG."""
+    # OpenCV's codec takes blue first, and JPEG treats the three colours differently.
+    channels = slice(None, None, -1 if image.ndim == 3 else 1)
+    _, jpeg = cv2.imencode(".jpg", image[..., channels], [cv2.IMWRITE_JPEG_QUALITY, quality])
+    return np.asarray(cv2.imdecode(jpeg, cv2.IMREAD_UNCHANGED), np.uint8)[..., channels].copy()
+
+
+@cache
+def halfway_steps() -> np.ndarray:
+    """The steps of quality 50, of which those of every other quality are a multiple."""
+    noise = np.random.default_rng(0).integers(32, 224, (160, 160), np.uint8)
+    return quantization(round_off(noise, 50))
+
+
 @cache
 def combs() -> tuple[np.ndarray, np.ndarray]:
     """The possible steps, and the log odds that a coefficient of 0, ½, 1, ... gives for each."""

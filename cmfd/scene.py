@@ -8,7 +8,7 @@ import numpy as np
 
 from cmfd.compiled import kernel
 from cmfd.lanes import WIDTH, floor, load, square_at, store
-from cmfd.quantization import quantization
+from cmfd.quantization import quality_of, quantization
 
 BACKDROP = 128  # the flat grey that shows through transparent pixels
 MAX_EDGE = 32_000  # OpenCV's resampling addresses pixels with 16-bit integers
@@ -34,6 +34,10 @@ class Scene:
     @cached_property
     def jpeg_steps(self) -> np.ndarray:
         return quantization(self.grey)
+
+    @cached_property
+    def jpeg_quality(self) -> float:
+        return quality_of(self.jpeg_steps)
 
 
 def prepare(image: np.ndarray) -> Scene:

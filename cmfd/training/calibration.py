@@ -8,8 +8,8 @@ import numpy as np
 from cmfd.training.judging import Pairs
 from cmfd.verification import Model, decide, weigh
 
-FALSE_ALARMS = 0.004  # the share of honest images that reach a score of 0.5, at most
-LOWEST = -1.0  # log odds; however quiet its honest images, a model flags nothing less likely
+FALSE_ALARMS = 0.003  # the share of honest images that reach a score of 0.5, at most
+LOWEST = -2.0  # log odds; however quiet its honest images, a model flags nothing less likely
 TABLED = 0.03  # the share of honest images whose scores the model keeps
 
 

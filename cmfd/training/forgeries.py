@@ -12,6 +12,7 @@ import numpy as np
 from cmfd.geometry import chain, shift
 from cmfd.training.cases import Case, reprocess, share, with_grain
 from cmfd.training.drawn import KINDS, caption
+from cmfd.training.objects import cut_out
 from cmfd.training.synthesis import compress, forge
 
 MOSTLY_BLANK = 0.5  # of a source's pixels equal their neighbours: it is drawn, or shows nothing
@@ -63,15 +64,20 @@ def edited(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
         [rng.uniform(-180, 180), rng.uniform(-15, 15), 90.0 * int(rng.integers(1, 4))]
     )
     largest = 0.42 * min(photo.shape[:2])
+    size = round(np.exp(rng.triangular(np.log(26), np.log(0.6 * largest), np.log(largest))))
+    if rng.random() < 0.25:  # a post, a window or a sign
+        sides = size * 2 ** (rng.uniform(-1, 1) * np.array([1, -1]))
+        how.setdefault("shape", np.ones(sides.astype(int), bool))
     return forged(
         photo,
         rng,
-        size=round(np.exp(rng.triangular(np.log(26), np.log(0.6 * largest), np.log(largest)))),
+        size=size,
         rotation=sometimes(0.3, turn, 0),
         scale=sometimes(0.25, 2 ** rng.uniform(-1, 1), 1),
         stretch=sometimes(0.08, 1.4 ** rng.uniform(-1, 1), 1),
         mirrored=rng.random() < 0.18,
         copies=int(sometimes(0.1, int(rng.integers(2, 6)), 1)),
+        level=rng.random() < 0.5,
         noise=sometimes(0.08, rng.uniform(0.005, 0.06), 0),
         brightness=sometimes(0.1, rng.uniform(-0.12, 0.12), 0),
         gain=sometimes(0.08, rng.uniform(0.75, 1.25), 1),
@@ -118,6 +124,24 @@ def anywhere(photo: np.ndarray, rng: np.random.Generator) -> Case:
 def lookalike(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """A copy that is easily taken for a repeated symbol."""
     return reprocess(edited(photo, rng, centre=most_drawn_looking(photo, rng)), rng)
+
+
+def thing(photo: np.ndarray, rng: np.random.Generator) -> Case:
+    """A whole object. It stands out as a sticker does, but it was photographed."""
+    box, mask = cut_out(photo, rng)
+    centre = box.x + box.width / 2, box.y + box.height / 2
+    return reprocess(edited(photo, rng, shape=mask, centre=centre), rng)
+
+
+def several(photo: np.ndarray, rng: np.random.Generator) -> Case:
+    """Copies of different things, so that one repeat does not excuse another."""
+    image, (cloned, pasted) = photo, np.zeros((2, *photo.shape[:2]), bool)
+    for _ in range(rng.integers(2, 6)):
+        case = edited(image, rng)
+        assert case.cloned is not None and case.pasted is not None
+        if not (cloned & case.cloned).any():
+            image, cloned, pasted = case.image, cloned | case.cloned, pasted | case.pasted
+    return reprocess(Case(image, cloned, pasted=pasted), rng)
 
 
 def smooth(photo: np.ndarray, rng: np.random.Generator) -> Case:

@@ -15,7 +15,7 @@ from cmfd.training.learning import Examples, Schedule, train
 from cmfd.training.searches import Search
 from cmfd.verification import Classifier, Model, load_model, verify
 
-JUDGE = Schedule(units=32, members=6, decay=0.05, epochs=20, batch=256, trees=300)
+JUDGE = Schedule(units=32, members=6, decay=0.15, epochs=20, batch=256, trees=400)
 PANEL = Schedule(units=24, members=4, decay=0.05, epochs=20, batch=128, trees=200)
 
 

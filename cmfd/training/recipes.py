@@ -12,7 +12,10 @@ from cmfd.training.drawn import KINDS
 
 TRIES = 4  # a recipe may not suit the part of the photo that it is given
 MOSTLY_DRAWN = 0.4  # of the pixels equal their neighbours; no case is made of such an image
-HARD_DRAWINGS = ["caption", "kaleidoscope", "sprites", "tiles", "watermark", *["stickers"] * 4]
+HARD_DRAWINGS = [
+    "caption", "caption", "gradient", "kaleidoscope", "sprites", "tiles", "watermark",
+    *["stickers"] * 4,
+]  # fmt: skip
 
 
 def drawing(photo: np.ndarray, rng: np.random.Generator) -> Case:
@@ -26,10 +29,12 @@ VARIANTS: dict[str, Callable[[Case, np.random.Generator], Case]] = {
     SHARED: share,
 }
 RECIPES: dict[str, tuple[float, Callable[[np.ndarray, np.random.Generator], Case]]] = {
-    "anywhere": (0.24, forgeries.anywhere),
-    "lookalike": (0.08, forgeries.lookalike),
-    "smooth": (0.08, forgeries.smooth),
-    "retouched": (0.14, forgeries.retouched),
+    "anywhere": (0.08, forgeries.anywhere),
+    "several": (0.06, forgeries.several),
+    "thing": (0.17, forgeries.thing),
+    "lookalike": (0.05, forgeries.lookalike),
+    "smooth": (0.06, forgeries.smooth),
+    "retouched": (0.12, forgeries.retouched),
     "lettering": (0.03, forgeries.lettering),
     "clone in a panel": (0.05, collages.clone_in_panel),
     "grid": (0.08, collages.grid),
@@ -38,7 +43,10 @@ RECIPES: dict[str, tuple[float, Callable[[np.ndarray, np.random.Generator], Case
     "photographed": (0.02, forgeries.photographed),
     "drawing": (0.22, drawing),
 }
-WITH_CLONES = ("anywhere", "lookalike", "smooth", "retouched", "lettering", "clone in a panel")
+WITH_CLONES = (
+    "anywhere", "several", "thing", "lookalike", "smooth", "retouched", "lettering",
+    "clone in a panel",
+)  # fmt: skip
 WITH_PANELS = ("grid", "thumbnail", "inset")
 
 

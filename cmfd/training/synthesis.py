@@ -9,6 +9,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from cmfd.quantization import round_off
+
 Shape = Literal["polygon", "ellipse", "box", "object"]
 
 _MIN_SIZE = 4  # pixels
@@ -36,13 +38,14 @@ def forge(
     rng: np.random.Generator,
     *,
     size: int = 64,
-    shape: Shape = "polygon",
+    shape: Shape | NDArray[np.bool_] = "polygon",
     centre: tuple[float, float] | None = None,
     rotation: float = 0,
     scale: float = 1,
     stretch: float = 1,
     mirrored: bool = False,
     copies: int = 1,
+    level: bool = False,
     noise: float = 0,
     brightness: float = 0,
     gain: float = 1,
@@ -58,13 +61,15 @@ def forge(
         rng: The source of all randomness.
         size: Width and height, in pixels, of the square that the source is drawn in.
         shape: A random polygon or ellipse in that square, all of it, or an "object": a cut that
-            follows the picture's own edges, as a forger's often does.
+            follows the picture's own edges, as a forger's often does. Or a mask, which then
+            stands for the square.
         centre: The square's centre (x, y), moved inside the image if need be. Random by default.
         rotation: Degrees counter-clockwise, as seen.
         scale: The square root of the copy's area over the source's.
         stretch: The copy's horizontal magnification over its vertical one.
         mirrored: Whether left and right are swapped.
         copies: How many times the region is pasted.
+        level: Whether the copies lie at about the source's height, as things on the ground do.
         noise: σ of Gaussian noise on the copy, where white is 1.
         brightness: Added to the copy, where white is 1.
         gain: Multiplies the copy, before `brightness` is added.
@@ -83,13 +88,15 @@ def forge(
         if not value >= 0:
             raise ValueError(f"{name} must be 0 or more, not {value}")
 
-    if shape == "object":
+    if isinstance(shape, np.ndarray):
+        source = shape
+    elif shape == "object":
         source, centre = _cut_object(image, size, centre, rng)
     else:
         source = _draw_shape(shape, size, rng)
     to_copy, copy = _transform_shape(source, _linear_map(rotation, scale, stretch, mirrored))
     mask, (source_corner, *copy_corners) = _lay_out(
-        [source] + [copy] * copies, image.shape[:2], centre, rng
+        [source] + [copy] * copies, image.shape[:2], centre, level, rng
     )
     to_copy[:, 2] -= to_copy[:, :2] @ source_corner
     patch = _resample(image, to_copy, copy.shape) * gain + 255 * brightness
@@ -111,10 +118,7 @@ def compress(image: NDArray[np.uint8], quality: int) -> NDArray[np.uint8]:
     _check_image(image)
     if not 1 <= quality <= 100:
         raise ValueError(f"quality must be from 1 to 100, not {quality}")
-    # OpenCV's codec takes blue first, and JPEG treats the three colours differently.
-    channels = slice(None, None, -1 if image.ndim == 3 else 1)
-    _, jpeg = cv2.imencode(".jpg", image[..., channels], [cv2.IMWRITE_JPEG_QUALITY, int(quality)])
-    return np.asarray(cv2.imdecode(jpeg, cv2.IMREAD_UNCHANGED), np.uint8)[..., channels].copy()
+    return round_off(image, int(quality))
 
 
 def _check_image(image: NDArray[np.uint8]) -> None:
@@ -188,6 +192,7 @@ def _lay_out(
     shapes: Sequence[NDArray[np.bool_]],
     image_shape: tuple[int, ...],
     centre: tuple[float, float] | None,
+    level: bool,
     rng: np.random.Generator,
 ) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
     """Return the mask and each shape's top-left (x, y). Only the first is held to `centre`."""
@@ -198,7 +203,12 @@ def _lay_out(
         mask = np.zeros(np.add(image_shape, 2 * _GAP), bool)
         spots = rng.integers(0, slack + 1, (_SPOT_TRIES, *slack.shape)).swapaxes(0, 1)
         if centre is not None:
-            spots[0] = np.clip(np.rint(np.subtract(centre, len(shapes[0]) / 2)), 0, slack[0])
+            spots[0] = np.rint(centre - np.divide(shapes[0].shape[::-1], 2)).clip(0, slack[0])
+        if level:
+            height, wobble = len(shapes[0]), rng.choice([0, 0.05, 0.3])
+            tops = spots[0, 0, 1] + (height - len(shapes[1])) / 2
+            tops += height * rng.normal(0, wobble, spots[1:, :, 1].shape)
+            spots[1:, :, 1] = np.rint(tops).clip(0, slack[1, 1])
         corners = []
         for shape, halo, candidates in zip(shapes, halos, spots, strict=True):
             free = (at for at in candidates if not (mask[_window(at, halo.shape)] & halo).any())

@@ -13,6 +13,7 @@ from cmfd.regions import Copy, Heat, Kind, Patch
 from cmfd.scene import Scene
 from cmfd.settings import Settings
 from cmfd.verification.classifiers import probability
+from cmfd.verification.company import Company, compare
 from cmfd.verification.evidence import Evidence, gather, whole_image
 from cmfd.verification.layout import Lines, find_lines, layout
 from cmfd.verification.model import Model
@@ -24,6 +25,8 @@ GATE = -3.0  # log odds below which a cluster is not checked
 FURTHER_GATE = -0.5  # the same, once a clone has been found: the others are then mostly its echoes
 ACCEPTED = 0.5  # steers the search in place of the user's threshold, which must not change a score
 SPREAD = 0.5  # a clone's log odds are scaled by this, so that clear forgeries do not tie near 1
+BLANK, TWO_TONES = 0.4, 0.7  # shares of a window and of its region, past which it is ink on paper
+INK = 2.0  # log odds that such a pair loses
 MAX_COPIES = 16
 MANY_MATCHES = 40
 TOLERANCE = 3  # pixels within which a cluster is the same as one that has been checked
@@ -47,10 +50,12 @@ def weigh(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray, np.nda
     """The log odds that each pair is a clone, and that it is a panel.
 
     Each needs two answers to hold: that the pixels are the same, and which of the two kinds it is.
+    A lone repeated word on a blank page is too rare in a fit to be learnt, so a rule covers it.
     """
     same, apart = model.judge(evidence), model.panel(evidence)
     clone, panel = (-np.logaddexp.reduce([-same, -kind, -same - kind]) for kind in (-apart, apart))
-    return clone, panel
+    ink = (evidence["window_flat"] > BLANK) & (evidence["region_two_tones"] > TWO_TONES)
+    return clone - INK * ink, panel
 
 
 def decide(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
@@ -68,9 +73,8 @@ def verify(
     checked: list[Copy] = []
     families: list[list[Patch]] = []  # the places that are known to hold the same content
     passed, failed, gate = 0, 0, GATE
-    signs = by_name(np.array([candidate.signs for candidate in candidates]))
-    context = cache(lambda: survey(matches.scene, signs))  # most images never need it
-    odds = promise(model, signs)
+    context = cache(lambda: survey(matches.scene, candidates))  # most images never need it
+    odds = promise(model, by_name(np.array([candidate.signs for candidate in candidates])))
     for index in np.argsort(-odds, kind="stable"):
         candidate = candidates[index]
         if odds[index] < gate or failed >= settings.checks or passed >= MAX_COPIES:
@@ -107,12 +111,11 @@ class Context(NamedTuple):
 
     evidence: Evidence
     lines: Lines
-    likenesses: np.ndarray
+    company: Company
 
 
-def survey(scene: Scene, signs: Mapping[str, np.ndarray]) -> Context:
-    exact = {"exact_peers": np.log1p((signs["equal"] > 0.3).sum())}
-    return Context(whole_image(scene) | exact, find_lines(scene), signs["middle"])
+def survey(scene: Scene, candidates: Sequence[Candidate]) -> Context:
+    return Context(whole_image(scene), find_lines(scene), Company.of(candidates))
 
 
 def check(
@@ -130,10 +133,14 @@ def check(
     source, target = found.ends(scene)
     if not (source.area and target.area):
         return None
-    evidence = gather(found, source, target, matches)
-    evidence |= {f"quick_{name}": sign for name, (sign,) in by_name(candidate.signs).items()}
-    evidence |= context().evidence | layout(context().lines, source, target)
-    evidence["peers"] = np.log1p((context().likenesses > 0.8 * evidence["quick_middle"]).sum())
+    quick = {name: sign for name, (sign,) in by_name(candidate.signs).items()}
+    evidence = (
+        gather(found, source, target, matches)
+        | {f"quick_{name}": sign for name, sign in quick.items()}
+        | context().evidence
+        | layout(context().lines, source, target)
+        | compare(context().company, quick, transform, source, target)
+    )
     (score,), (is_panel,) = decide(model, evidence)
     kind: Kind = "panel" if is_panel else "clone"
     inward = found.view.inward

@@ -17,6 +17,7 @@ from cmfd.regions import Patch
 from cmfd.scene import Scene, blur
 from cmfd.verification.alignment import correlate
 from cmfd.verification.chance import recurrence, surprise
+from cmfd.verification.compression import beyond_compression
 from cmfd.verification.outline import Outline
 from cmfd.verification.overlay import FLOOR, box_mean, level, mean_of_channels
 from cmfd.verification.screening import fisher
@@ -39,6 +40,7 @@ def gather(found: Outline, source: Patch, target: Patch, matches: Matches) -> Ev
         | surroundings(found, inside)
         | naturalness(found, inside)
         | broad_likeness(found, inner, inside)
+        | beyond_compression(found.view, inner, matches.scene.jpeg_quality)
         | placement(found, source, target)
         | support(found, source, target, matches)
     )
@@ -98,11 +100,9 @@ def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Ev
 
     here, there = (by_channel(end, inside) for end in view.colour)
     lit = here - view.gain * there - view.offset[:, None]
-    brightness = lit.mean(axis=0)
     return evidence | {
         "identical": (here == there).all(axis=0).mean(),
-        "residual": math.log(np.abs(brightness).mean() + 0.05),
-        "colour_residual": math.log(np.abs(lit - brightness).mean() + 0.05),
+        "residual": math.log(np.abs(lit.mean(axis=0)).mean() + 0.05),
         "brightness_change": math.log(abs((here - there).mean()) + 0.1),
         "tint_change": math.log((here - there).mean(axis=1).std() + 0.1),
         "certainty": found.chance.take(inside).mean(),
@@ -192,8 +192,6 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
     same = np.zeros(grey.shape, bool)  # as the pixel to the left or above, in every channel
     same[:, 1:] = mean_of_channels(np.abs(np.diff(colour, axis=1))) == 0
     same[1:] |= mean_of_channels(np.abs(np.diff(colour, axis=0))) == 0
-    hue = colour[..., 0] - colour[..., -1]
-    grain = {"grain": np.abs(view.fine[0]), "hue_grain": np.abs(hue - box_mean(hue, 3))}
     regions = {"region": pick(found.mask), "window": pick(np.ones_like(found.mask))}
     for name, at in regions.items():
         values, spans = grey.take(at), span.take(at)
@@ -211,17 +209,13 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
             f"{name}_clipped": ((values < 4) | (values > 251)).mean(),
         }
         calm = at[spans <= quantiles(spans, [0.4])]
-        for kind, noise in grain.items():
-            evidence[f"{name}_{kind}"] = math.log(noise.take(calm).mean() + 0.02)
+        evidence[f"{name}_grain"] = math.log(np.abs(view.fine[0].take(calm)).mean() + 0.02)
     colours = by_channel(colour, inside)
-    spreads = np.linalg.eigvalsh(np.atleast_2d(np.cov(colours))).clip(0)
     around = pick(1 - found.mask) if not found.mask.all() else inside
     beside = [by_channel(end, around) for end in view.colour]
     vivid, peak = np.ptp(colours, axis=0), colours.max(axis=0)
     return evidence | {
-        "off_line_colour": math.log(spreads[:-1].sum() + 0.1),
         "vivid": vivid.mean() / 64,
-        "most_vivid": quantiles(vivid, [0.9])[0] / 64,
         "more_vivid": (vivid.mean() - max(np.ptp(end, axis=0).mean() for end in beside)) / 64,
         "bright": median(peak) / 255,
         "stands_out": math.log1p(
@@ -231,7 +225,7 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
 
 
 def whole_image(scene: Scene) -> Evidence:
-    """How much of the image is free of noise, and how coarsely JPEG has rounded it."""
+    """How much of the image is free of noise, and how many colours it has."""
     rows = scene.grey[:: 1 + scene.grey.size // 30_000].astype(np.int16)
     bends = np.abs(np.diff(rows, 2, axis=1))
     stride = 1 + math.isqrt(scene.grey.size // SAMPLE)
@@ -240,9 +234,6 @@ def whole_image(scene: Scene) -> Evidence:
     return {
         "image_smooth": (bends <= 1).mean(),
         "image_colours": math.log((np.count_nonzero(np.diff(codes)) + 1) / codes.size),
-        "image_rounding": math.log(
-            np.median(np.sort(np.nan_to_num(scene.jpeg_steps, posinf=1))[-16:])
-        ),
     }
 
 

@@ -6,10 +6,12 @@ import cv2
 import numpy as np
 import pytest
 import skimage.data
+from PIL import Image, ImageDraw
 
 import cmfd
 from cmfd.training import compress, forge
 from cmfd.training.cases import PLATFORM, Case
+from cmfd.training.drawn import style
 
 
 def meme(photo):
@@ -31,6 +33,16 @@ def test_separate_pictures_of_one_thing_are_counted_and_not_flagged(photo, layou
     assert (found.forged, found.regions, found.mask.any()) == (False, (), False)
     assert found.score < 0.5
     assert found.repeated_panels >= 1
+
+
+@pytest.mark.parametrize("paper", ["white", "lavender"])
+@pytest.mark.parametrize("face", style.FACES[:4])
+def test_a_word_that_two_captions_share_is_no_evidence(photo, paper, face):
+    page = Image.new("RGB", (760, 610), paper)
+    for top, caption in ((0, "On Friday"), (310, "On Monday")):
+        page.paste(Image.fromarray(photo), (0, top))
+        ImageDraw.Draw(page).text((480, top + 140), caption, "black", style.font(face, 40))
+    assert cmfd.detect(compress(np.array(page), 92)).score < 0.35
 
 
 def test_a_stereo_pair_passes():
@@ -70,3 +82,20 @@ def test_a_clone_is_found_after_a_platform(rng):
     forgery = forge(skimage.data.coffee(), rng, size=110)
     case = Case(forgery.image, forgery.mask).shared(*PLATFORM)
     assert cmfd.detect(case.image).mask[case.cloned].mean() > 0.8
+
+
+@pytest.mark.parametrize("quality", [70, 90])
+def test_a_vivid_object_that_is_cut_out_and_pasted_is_no_sticker(rng, quality):
+    """The mission patch on the astronaut's suit."""
+    y, x = np.ogrid[-38:38, -38:38]
+    how = {"shape": np.hypot(x, y) < 37, "centre": (170, 386), "rotation": 12, "scale": 1.1}
+    forgery = forge(skimage.data.astronaut(), rng, level=True, **how)
+    assert cmfd.detect(compress(forgery.image, quality)).mask[forgery.mask].mean() > 0.8
+
+
+def test_one_clone_does_not_excuse_another(rng):
+    first = forge(skimage.data.coffee(), rng, size=70, centre=(300, 130))
+    second = forge(first.image, rng, size=70, centre=(390, 280))
+    assert not (first.mask & second.mask).any()
+    found = cmfd.detect(compress(second.image, 85))
+    assert min(found.mask[each.mask].mean() for each in (first, second)) > 0.8

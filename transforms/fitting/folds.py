@@ -23,8 +23,8 @@ T = TypeVar("T")
 
 FOLDS = 5
 SAME_SCENE = 0.3  # correlation of two thumbnails' detail above which they share a fold
-LABELLED_WEIGHT = 3.0  # of an image from a labelled set or a confirmed one, beside any other
-MADE_WEIGHT = 0.6  # of a case that the fit made, beside a real image
+LABELLED_WEIGHT = 4.5  # of an image from a labelled set or a confirmed one, beside any other
+MADE_WEIGHT = 0.25  # of a case that the fit made, beside a real image
 TIMEOUT = 86_400  # seconds for one model
 
 

@@ -37,10 +37,11 @@ def gradient(rng: np.random.Generator, photo: np.ndarray) -> np.ndarray:
         radius = np.hypot(x - size[0] / 2, y - size[1] / 2)
         image = style.ramp((256, 1), first, second, 0)[0][(255 * radius / radius.max()).astype(int)]
     noise = rng.normal(0, pick(rng, [0, 0, 1]), (*image.shape[:2], 1))
-    if rng.random() < 0.4:  # an ordered dither, to a few levels
-        cell, step = rng.random((pick(rng, [2, 4, 8, 64]),) * 2), pick(rng, [2, 4, 8, 16])
+    if rng.random() < 0.6:  # an ordered dither: to 8 bits, as browsers do, or to a few levels
+        cell, step = rng.random((pick(rng, [2, 4, 8, 64]),) * 2), pick(rng, [1, 1, 1, 2, 4, 16])
         y, x = np.ogrid[: size[1], : size[0]]
-        noise = (image / step + cell[y % len(cell), x % len(cell), None]) // 1 * step - image
+        even = cv2.blur(image.astype(np.float32), (31, 31))
+        noise = (even / step + cell[y % len(cell), x % len(cell), None]) // 1 * step - image
     return np.clip(image + noise, 0, 255).astype(np.uint8)
 
 

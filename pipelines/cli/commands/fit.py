@@ -32,7 +32,7 @@ from transforms import results, storage
 from transforms.errors import UsageError, UserError, printable
 from transforms.storage import uris
 
-CASES_PER_IMAGE, FEWEST_CASES, MOST_CASES = 0.75, 3000, 20_000
+FEWEST_CASES, MOST_CASES = 3000, 20_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,8 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cases",
         type=positive_integer,
         metavar="N",
-        help=f"how many forgeries, collages and drawings to make (default: {CASES_PER_IMAGE} for "
-        f"each honest image, from {FEWEST_CASES:,} to {MOST_CASES:,})",
+        help="how many forgeries, collages and drawings to make (default: one for each "
+        f"honest image, from {FEWEST_CASES:,} to {MOST_CASES:,})",
     )
     add_storage_argument(parser)
     add_runner_arguments(parser)
@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
     if unknown := set(args.pasted_only) - {each.set for each in originals}:
         raise UsageError(f"--pasted-only: there is no set {min(unknown)!r}")
     originals = lessons.with_marks(originals, results.read_marks(*args.marks))
-    wanted = round(CASES_PER_IMAGE * sum(not each.forged for each in originals))
+    wanted = sum(not each.forged for each in originals)
     planned = lessons.plan(originals, args.cases or min(max(wanted, FEWEST_CASES), MOST_CASES))
 
     print(f"Fitting on {len(planned):,} cases.", file=sys.stderr)

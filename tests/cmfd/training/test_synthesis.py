@@ -143,3 +143,19 @@ def test_an_object_is_cut_along_its_own_edge():
     source = forgery.mask & ~forgery.pasted
     assert source[86:114, 81:119].all()
     assert source.sum() == source[83:117, 78:122].sum()
+
+
+def test_a_mask_is_cut_out_around_the_centre():
+    shape = np.tri(20, 50, dtype=bool)
+    forgery = forge(SPECKLE, rng(), shape=shape, centre=(65, 30))
+    source = forgery.mask & ~forgery.pasted
+    assert np.array_equal(source[20:40, 40:90], shape)
+    assert source.sum() == forgery.pasted.sum() == shape.sum()
+
+
+def test_level_copies_lie_at_the_height_of_their_source():
+    def rises(level):
+        made = (forge(GREY, rng(seed), size=20, level=level) for seed in range(30))
+        return np.abs([forgery.transforms[0][1, 2] for forgery in made])
+
+    assert rises(True).max() < 20 < np.median(rises(False))

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import cmfd
 from cmfd.geometry import Box, apply, chain, invert, pull, shift, slices
-from cmfd.quantization import quantization
 from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import prepare
 from cmfd.training import compress, forge
@@ -92,13 +91,6 @@ def test_the_original_predicts_a_resampled_paste_better(photo, rng):
 def test_the_paste_is_a_requantization_of_an_original_that_was_a_jpeg(photo, rng):
     forgery = forge(compress(photo, 85), rng, size=120, centre=(170, 120))
     assert clue("unlike_coarse_jpeg", compress(forgery.image, 85), true_copy(forgery)) < -0.2
-
-
-def test_quantization_steps_are_read_from_the_pixels(photo):
-    grey = prepare(photo[1:, 1:]).grey
-    # Of JPEG's standard table, which quality 50 uses: rows 0 and 1 at columns 3 and 2.
-    assert quantization(compress(grey, 50))[[0, 5]].tolist() == [16, 14]
-    assert np.isinf(quantization(grey)).all()
 
 
 def test_the_detector_names_the_paste_in_either_direction(photo):

@@ -39,7 +39,8 @@ def test_other_text_is_explained(text, message):
 @given(st.floats(-40, 40), st.floats(-40, 40))
 def test_the_two_kinds_share_the_chance_that_the_pixels_are_the_same(same, apart):
     judge, panel = (Classifier((), offset=odds) for odds in (same, apart))
-    chances = probability(np.ravel(weigh(replace(load_model(), judge=judge, panel=panel), {})))
+    model = replace(load_model(), judge=judge, panel=panel)
+    chances = probability(np.ravel(weigh(model, {"window_flat": 0, "region_two_tones": 0})))
     shares = probability(np.array([-apart, apart]))
     assert chances == pytest.approx(probability(same) * shares, abs=1e-9)
 
