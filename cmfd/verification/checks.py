@@ -73,8 +73,9 @@ def verify(
     checked: list[Copy] = []
     families: list[list[Patch]] = []  # the places that are known to hold the same content
     passed, failed, gate = 0, 0, GATE
-    context = cache(lambda: survey(matches.scene, candidates))  # most images never need it
-    odds = promise(model, by_name(np.array([candidate.signs for candidate in candidates])))
+    signs = by_name(np.array([candidate.signs for candidate in candidates]))
+    context = cache(lambda: survey(matches.scene, candidates, signs))  # most images never need it
+    odds = promise(model, signs)
     for index in np.argsort(-odds, kind="stable"):
         candidate = candidates[index]
         if odds[index] < gate or failed >= settings.checks or passed >= MAX_COPIES:
@@ -114,8 +115,10 @@ class Context(NamedTuple):
     company: Company
 
 
-def survey(scene: Scene, candidates: Sequence[Candidate]) -> Context:
-    return Context(whole_image(scene), find_lines(scene), Company.of(candidates))
+def survey(
+    scene: Scene, candidates: Sequence[Candidate], signs: Mapping[str, np.ndarray]
+) -> Context:
+    return Context(whole_image(scene), find_lines(scene), Company.of(candidates, signs))
 
 
 def check(

@@ -8,7 +8,7 @@ import numpy as np
 
 from cmfd.geometry import apply
 from cmfd.regions import Patch
-from cmfd.verification.screening import Candidate, by_name
+from cmfd.verification.screening import Candidate
 
 SAMPLE = 9  # matches that stand for a candidate
 APART = 0.3  # the least `separation` of a candidate whose ends are two places
@@ -23,10 +23,10 @@ class Company(NamedTuple):
     """(candidates, SAMPLE, 2, 2): match, end, coordinate."""
 
     @classmethod
-    def of(cls, candidates: Sequence[Candidate]) -> "Company":
+    def of(cls, candidates: Sequence[Candidate], signs: Mapping[str, np.ndarray]) -> "Company":
         clusters = [candidate.cluster for candidate in candidates]
         xy = [c.xy[np.arange(SAMPLE) * len(c) // SAMPLE] for c in clusters]
-        return cls(by_name(np.array([candidate.signs for candidate in candidates])), np.array(xy))
+        return cls(signs, np.array(xy))
 
 
 def compare(
