@@ -9,8 +9,8 @@ from PIL import Image, ImageDraw
 from PIL.ImageFont import FreeTypeFont
 
 from cmfd import Box
+from cmfd.finders.panels import Figure
 from cmfd.geometry import slices
-from cmfd.panels import Figure
 from cmfd.training.drawn.style import SANS, between, font, pick
 
 EDITS = ("none", "crop", "mirror", "turn", "stretch", "contrast", "colour", "all")

@@ -22,10 +22,10 @@ from PIL import Image
 
 from benchmarks.experiment import evenly_spaced, read_image, table
 from benchmarks.pipeline import Cost, labelled, measure, scan
+from cmfd.decoding import DEFAULT_MAX_PIXELS, UnreadableImage
 from cmfd.scene import prepare
 from cmfd.training import forge
 from transforms import read_results, read_runs
-from transforms.decoding import DEFAULT_MAX_PIXELS, UnreadableImage
 from transforms.results import schema, scoring
 
 MEGAPIXELS = 3, 12, 50

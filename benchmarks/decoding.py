@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from transforms.decoding import decode_image
+from cmfd.decoding import decode_image
 
 DECODERS = {
     "cmfd": lambda data: decode_image(data).pixels,

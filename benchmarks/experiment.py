@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import cmfd
 import cmfd.detector  # loads the libraries whose threads are limited below
-from transforms.decoding import decode_image
+from cmfd.decoding import decode_image
 
 T = TypeVar("T")
 

@@ -22,9 +22,9 @@ import cmfd
 from benchmarks.composing import EDITS, as_rgb, compose, material
 from benchmarks.experiment import read_image, table
 from cmfd import detector
-from cmfd.panels import Album, Figure
+from cmfd.decoding import ImageFile
+from cmfd.finders.panels import Album, Figure
 from cmfd.scene import prepare
-from transforms.decoding import ImageFile
 
 FIGURES = cmfd.PRESETS["figures"]
 MAX_PAGES = 12  # with pictures, of one paper

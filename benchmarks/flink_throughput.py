@@ -17,9 +17,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from cmfd.decoding import IMAGE_SUFFIXES
 from tests.flink.cluster import Cluster
 from transforms import read_results
-from transforms.decoding import IMAGE_SUFFIXES
 from transforms.sandbox.resources import usable_cores
 
 

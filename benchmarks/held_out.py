@@ -11,9 +11,9 @@ import cv2
 from threadpoolctl import threadpool_limits
 
 import cmfd
+from cmfd.decoding import DEFAULT_MAX_PIXELS
 from cmfd.training.cases import Case
 from cmfd.training.recipes import AS_IT_IS
-from transforms.decoding import DEFAULT_MAX_PIXELS
 from transforms.fitting import jobs, outcome, work
 from transforms.results.scoring import decode_mask
 

@@ -37,7 +37,7 @@ sys.exit(status)
 """
 BARE_DETECTOR = """
 import pathlib, sys, cmfd
-from transforms.decoding import decode_image
+from cmfd.decoding import decode_image
 for path in sys.argv[2:]:
     cmfd.detect(decode_image(pathlib.Path(path).read_bytes()).pixels, sys.argv[1])
 """

@@ -15,8 +15,8 @@ import numpy as np
 from benchmarks import experiment
 from benchmarks.paper_ablations import judged
 from cmfd import Settings
+from cmfd.decoding import DEFAULT_MAX_PIXELS
 from cmfd.detector import detect_keypoints, localize_forgeries, match_phrases, match_words
-from transforms.decoding import DEFAULT_MAX_PIXELS
 from transforms.inputs.labelled import AUTHENTIC, Example, examples, find_sets
 from transforms.results.scoring import decode_mask, pixel_scores
 

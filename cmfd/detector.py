@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from cmfd.finders.panels import Figure, find_panel_keypoints, find_reuse, split
 from cmfd.geometry import Box, chain, pull, rescale
 from cmfd.localization import (
     Cluster,
@@ -16,7 +17,6 @@ from cmfd.localization import (
     roi_heat,
     score_by_matches,
 )
-from cmfd.panels import Figure, find_panel_keypoints, find_reuse, split
 from cmfd.phrases import heat_map, keep_best, match_again
 from cmfd.regions import Copy, Detection, assemble
 from cmfd.scene import Scene, prepare

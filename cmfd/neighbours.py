@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmfd.compiled import helper, kernel
-from cmfd.lanes import WIDTH, Lanes, load, store, where
+from cmfd.kernels.jit import helper, kernel
+from cmfd.kernels.simd import WIDTH, Lanes, load, store, where
 
 SPARE = 4
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from cmfd.compiled import kernel
-from cmfd.lanes import WIDTH, floor, load, square_at, store
+from cmfd.kernels.jit import kernel
+from cmfd.kernels.simd import WIDTH, floor, load, square_at, store
 from cmfd.quantization import quality_of, quantization
 
 BACKDROP = 128  # the flat grey that shows through transparent pixels

@@ -13,12 +13,13 @@ from transforms import (
     MatchWords,
     ReadImages,
 )
+from transforms.audit import Alerts, history, moves
 from transforms.drop_finished import AnnouncePlan, DropFinished, Task
 from transforms.inputs import Filter, Inputs
 from transforms.list_inputs import ListInputs
 from transforms.open_files import OpenFiles
 from transforms.ordering import Spread
-from transforms.results import Alerts, Run, history, moves, settings_columns
+from transforms.results import Run, settings_columns
 from transforms.storage import uris
 from transforms.watch_reads import WatchReads
 from transforms.write_results import FinishRun, OpenOutput

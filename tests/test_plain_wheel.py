@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cmfd.decoding import signatures
+from tests.cmfd.decoding.samples import SAMPLES, heic, with_pillow
 from tests.scanning import COPY, SOURCE, Outcome, stored_rows, texture, write
 from tests.stores import free_port
-from tests.transforms.decoding.samples import SAMPLES, heic, with_pillow
-from transforms.decoding import formats
 
 pytestmark = [
     pytest.mark.plain,
@@ -67,7 +67,7 @@ def test_the_environment_has_no_extras(tmp_path):
 
 
 def test_there_is_a_sample_of_every_format():
-    assert {kind for kind, _ in SAMPLES.values()} == set(formats._READABLE)
+    assert {kind for kind, _ in SAMPLES.values()} == set(signatures._READABLE)
 
 
 @pytest.mark.parametrize("name", SAMPLES)

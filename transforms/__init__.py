@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from transforms.decoding import Limits
+    from cmfd.decoding import Limits
     from transforms.results import read_results, read_runs
     from transforms.sandbox.image_in_progress import ImageInProgress
     from transforms.stages import (

@@ -9,11 +9,12 @@ import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
 from transforms import inputs, results
+from transforms.audit import history
+from transforms.audit.history import Policy, Stored
 from transforms.inputs import Inputs, Kind, Listed, shards
 from transforms.list_inputs import unpack
 from transforms.ordering import Deal, Gather, Group, PCollections, bucket, items
-from transforms.results import Tally, history, progress
-from transforms.results.history import Policy, Stored
+from transforms.results import Tally, progress
 from transforms.sandbox import resources
 from transforms.storage import uris
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
+from cmfd.decoding import Limits
 from transforms import inputs
-from transforms.decoding import Limits
+from transforms.audit import history, shard_index
+from transforms.audit.history import Stored
 from transforms.drop_finished import Task
 from transforms.inputs import Filter, Kind, shards
 from transforms.ordering import PCollections, bucket
-from transforms.results import Tally, history, progress, shard_index
-from transforms.results.history import Stored
+from transforms.results import Tally, progress
 from transforms.sandbox import image_in_progress
 from transforms.sandbox.image_in_progress import ImageInProgress
 from transforms.storage import StoreError, uris

@@ -16,9 +16,9 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 
 from cmfd import Settings
+from cmfd.decoding import Limits
 from cmfd.settings import resolve
 from transforms import storage
-from transforms.decoding import Limits
 from transforms.results import schema, settings_columns
 from transforms.sandbox.image_in_progress import ImageInProgress, Row, advance, start, with_settings
 from transforms.storage import File, listing, uris

@@ -15,11 +15,12 @@ import pyarrow as pa
 from apache_beam.metrics import Metrics
 from apache_beam.transforms.window import GlobalWindows
 
-from transforms import results, storage
+from transforms import audit, results, storage
+from transforms.audit import Alerts, history
 from transforms.errors import UserError
 from transforms.open_files import ORIGIN
 from transforms.ordering import Gather, Group, PCollections, bucket, items
-from transforms.results import Alerts, Run, Tally, folding, history, progress, schema, unreported
+from transforms.results import Run, Tally, folding, progress, schema, unreported
 from transforms.results.folding import Source
 from transforms.stages import METRICS_NAMESPACE
 from transforms.storage import listing, uris
@@ -55,7 +56,7 @@ class OpenOutput(beam.PTransform):
 
     output: str
     run: Run | None = None
-    moved: results.moves.Places = ()
+    moved: audit.moves.Places = ()
 
     def expand(self, impulse: beam.PCollection) -> PCollections:
         step = beam.FlatMap(_open, self.output, self.run, self.moved)
@@ -136,11 +137,11 @@ class _Commit(beam.DoFn):
         return Source(file, own=True)
 
 
-def _open(_: bytes, output: str, run: Run | None, moved: results.moves.Places) -> Iterator[Any]:
+def _open(_: bytes, output: str, run: Run | None, moved: audit.moves.Places) -> Iterator[Any]:
     results.prepare(output)
     if run is None or storage.exists(uris.join(output, results.run_file(run.id)), patient=True):
         run = Run(run.columns if run else {})  # a graph may be executed again, as a template is
-    results.moves.apply(output, moved, run.id)
+    audit.moves.apply(output, moved, run.id)
     # Rows move from pending to results, so this order cannot miss one.
     pending = list(listing.files(uris.join(output, results.PENDING)))
     files = [*pending, *listing.files(uris.join(output, results.RESULTS))]
@@ -183,7 +184,7 @@ def _finish(group: Group, output: str, alerts: Alerts) -> dict[str, Any]:
     run, total = found[Run][0], Tally.total(found[Tally])
     for fold in folding.pack_rest(found[Source]):
         folding.replace(fold, output, run.id)
-    results.gone.update(output, total.gone)
+    audit.gone.update(output, total.gone)
     times = {"run_id": run.id, "started_at": run.started_at, "finished_at": datetime.now(UTC)}
     row = dict.fromkeys(schema.RUNS.names) | run.columns | total.columns() | times
     results.write_run(output, row)

@@ -6,8 +6,8 @@ hundred pixels of sky in an image of any size, for the price of one sort.
 
 import numpy as np
 
-from cmfd.compiled import kernel
 from cmfd.geometry import shift
+from cmfd.kernels.jit import kernel
 from cmfd.localization.clusters import Cluster, components
 from cmfd.neighbours import search_grid, stable_order
 from cmfd.scene import Scene

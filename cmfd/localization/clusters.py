@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cmfd.compiled import kernel
 from cmfd.geometry import invert
+from cmfd.kernels.jit import kernel
 
 
 @dataclass(frozen=True)

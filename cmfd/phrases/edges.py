@@ -9,7 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cmfd.compiled import kernel
+from cmfd.kernels.jit import kernel
 from cmfd.phrases.channels import SHRINK, channels, feature_offsets
 from cmfd.scene import blur
 from cmfd.settings import FOREST

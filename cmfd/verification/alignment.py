@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfd.compiled import kernel
+from cmfd.kernels.jit import kernel
 from cmfd.scene import sample
 from cmfd.verification.statistics import median, row_mean
 

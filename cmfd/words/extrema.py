@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cmfd.compiled import helper, kernel
-from cmfd.lanes import WIDTH, load, lowest
+from cmfd.kernels.jit import helper, kernel
+from cmfd.kernels.simd import WIDTH, load, lowest
 
 EDGE_THRESHOLD = 50  # largest ratio of principal curvatures
 

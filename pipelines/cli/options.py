@@ -10,9 +10,9 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import cmfd
+from cmfd.decoding import Limits
 from pipelines.runners import RUNNERS
 from transforms import storage
-from transforms.decoding import Limits
 from transforms.errors import UsageError, UserError
 from transforms.storage import uris
 

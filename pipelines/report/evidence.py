@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
+from cmfd.decoding import ImageFile, Page, UnreadableImage
 from pipelines.report import originals, pictures
 from pipelines.report.originals import Problem
 from pipelines.report.survey import Flagged, Frame, MaskFile
 from transforms import storage
-from transforms.decoding import ImageFile, Page, UnreadableImage
 from transforms.storage import listing, uris
 
 FOLDER = "evidence"

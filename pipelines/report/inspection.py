@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from cmfd import Region, Settings
+from cmfd.decoding import Decoded, ImageFile, Limits, Page, PictureQueue, UnreadableImage
 from cmfd.detector import Trace, detect, trace
-from cmfd.panels import Album, Reuse, split
+from cmfd.finders.panels import Album, Reuse, split
 from cmfd.scene import prepare
 from pipelines.report.stage_figure import Sheet, ends_of
 from pipelines.report.wording import describe_pair
-from transforms.decoding import Decoded, ImageFile, Limits, Page, PictureQueue, UnreadableImage
 
 MAX_SHEETS = 4
 

@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from cmfd.decoding import Limits
 from pipelines.report.survey import Flagged
 from transforms import inputs, storage
-from transforms.decoding import Limits
 from transforms.errors import UserError
 from transforms.storage import MISSING, StoreError, listing
 

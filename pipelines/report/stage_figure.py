@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from cmfd import Box, Detection, Region
+from cmfd.decoding import Page
 from pipelines.report.wording import end_names
-from transforms.decoding import Page
 
 if TYPE_CHECKING:  # the review page does without the detector
     from cmfd.detector import Trace

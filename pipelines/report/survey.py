@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from cmfd import Box
 from pipelines.report.shared_marks import SharedMarks
-from transforms import results
+from transforms import audit, results
 from transforms.results import Mark, schema
 
 SCORE_BINS = 20
@@ -149,7 +149,7 @@ class Survey:
 def survey_results(output: str, max_images: int, masks: MaskFile, marks: SharedMarks) -> Survey:
     """Read each image's current row, and keep the `max_images` most suspect of the flagged."""
     survey = Survey(Ranking(max_images), Ranking(max_images))
-    moves, gone = results.moves.read(output), results.gone.read(output)
+    moves, gone = audit.moves.read(output), audit.gone.read(output)
     for batch in results.current_rows(output, _COLUMNS):
         survey.scanned += len(batch)
         survey.with_repeated_panels += pc.greater(batch["repeated_panels"], 0).true_count
@@ -159,7 +159,7 @@ def survey_results(output: str, max_images: int, masks: MaskFile, marks: SharedM
         flagged = batch.filter(batch["forged"])
         for index in range(len(flagged)):  # one at a time, as masks are large
             (row,) = flagged.slice(index, 1).to_pylist()
-            earlier_uris = results.moves.earlier_uris(moves, row["uri"])
+            earlier_uris = audit.moves.earlier_uris(moves, row["uri"])
             mark = marks.find([row["uri"], *earlier_uris], row["sha256"])
             image = _flagged(row, earlier_uris, row["uri"] in gone, mark, masks)
             if image.has_gone:

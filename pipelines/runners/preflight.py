@@ -1,7 +1,7 @@
 """Checks that stop a scan before it starts, rather than an hour in."""
 
 from pipelines.scan import Scan
-from transforms import inputs, results, storage
+from transforms import audit, inputs, results, storage
 from transforms.errors import UserError
 from transforms.storage import DENIED, StoreError, listing, uris
 
@@ -13,9 +13,9 @@ def check(scan: Scan) -> None:
     for manifest in scan.manifests:
         next(inputs.read_manifest(manifest), None)
     if scan.moved:
-        results.moves.check(scan.output, scan.moved)
+        audit.moves.check(scan.output, scan.moved)
     if scan.alerts.notify and scan.is_local:  # elsewhere, its file may be for the workers alone
-        results.alerts.url_of(scan.alerts.notify)
+        audit.alerts.url_of(scan.alerts.notify)
     _check_output(scan.output, scan.run.id)
 
 

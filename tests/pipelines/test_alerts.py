@@ -9,8 +9,9 @@ import pytest
 from tests import stores
 from tests.scanning import forged, stored_rows, write
 from transforms import read_results, read_runs, results, storage, watch_reads
+from transforms.audit import Allowance, alerts
 from transforms.errors import UserError
-from transforms.results import Allowance, alerts, schema
+from transforms.results import schema
 
 on_s3 = pytest.mark.parametrize("store", ["s3"], indirect=True)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tests.archives import zipped
 from tests.scanning import forged, honest, stored_rows, write
-from transforms import read_results, read_runs, results
+from transforms import audit, read_results, read_runs
 
 
 def test_a_moved_folder_is_not_scanned_again(scan, tmp_path):
@@ -24,7 +24,7 @@ def test_a_moved_folder_is_not_scanned_again(scan, tmp_path):
     assert read_runs(output)["scanned"].to_pylist() == [3, 0, 0]
     uris = [f"{new}/a.png", f"{beside}/d.png", f"zip://c.png::file://{new}/b.zip"]
     assert [row["uri"] for row in stored_rows(output)] == uris
-    assert results.moves.earlier_uris(results.moves.read(str(output)), uris[0]) == [f"{old}/a.png"]
+    assert audit.moves.earlier_uris(audit.moves.read(str(output)), uris[0]) == [f"{old}/a.png"]
 
 
 def test_files_that_left_a_folder_listed_whole_are_counted(scan, tmp_path, monkeypatch):
@@ -45,12 +45,12 @@ def test_files_that_left_a_folder_listed_whole_are_counted(scan, tmp_path, monke
         patch.setattr(os, "scandir", partial(scandir, os.scandir))
         out = scan(photos, "-o", output, "--exclude", "excluded").out
     assert "Gone from the input, with rows kept: 2 files, 1 flagged." in out
-    assert results.gone.read(str(output)) == {f"{photos}/flagged.png", f"{photos}/left.png"}
+    assert audit.gone.read(str(output)) == {f"{photos}/flagged.png", f"{photos}/left.png"}
     assert True in read_results(output)["forged"].to_pylist()
 
     (tmp_path / "flagged.png").rename(photos / "flagged.png")
     assert "Gone" not in scan(photos / "*.png", "-o", output).out  # a glob is not the whole
-    assert results.gone.read(str(output)) == {f"{photos}/left.png"}
+    assert audit.gone.read(str(output)) == {f"{photos}/left.png"}
 
 
 def test_the_failure_of_a_folder_is_over_once_it_can_be_listed(scan, tmp_path, monkeypatch):
@@ -68,4 +68,4 @@ def test_the_failure_of_a_folder_is_over_once_it_can_be_listed(scan, tmp_path, m
                 patch.setattr(Path, "open", lambda *a, **k: refusing(open, *a, **k))
             out = scan(photos, "-o", output).out
         assert ("1 denied" in out, "Gone" in out) == (is_refused, False)
-        assert results.gone.read(str(output)) == (set() if is_refused else {f"{photos}/private"})
+        assert audit.gone.read(str(output)) == (set() if is_refused else {f"{photos}/private"})

@@ -6,8 +6,8 @@ import zipfile
 import numpy as np
 from PIL import Image
 
+from tests.cmfd.decoding.pdfs import paper
 from tests.scanning import forged, stored_rows, texture, write
-from tests.transforms.decoding.pdfs import paper
 from transforms import read_runs
 
 

@@ -16,6 +16,7 @@ import pytest
 from PIL import Image
 
 import cmfd
+from tests.cmfd.decoding.pdfs import paper
 from tests.scanning import (
     COPY,
     SOURCE,
@@ -27,7 +28,6 @@ from tests.scanning import (
     stored_rows,
     write,
 )
-from tests.transforms.decoding.pdfs import paper
 from transforms import read_results, read_runs, storage
 
 ODD_NAMES = ["a b.png", "é日本.png", "100%25.png", "a#b.png", "a+b.png", "[1].png", "a::b.png"]

@@ -7,7 +7,7 @@ import pytest
 
 from tests.archives import tarred, zipped
 from tests.scanning import forged, honest, stored_rows, write
-from transforms import read_results, read_runs, results
+from transforms import audit, read_results, read_runs
 from transforms.inputs import shards
 from transforms.storage.remote_file import RemoteFile
 
@@ -48,7 +48,7 @@ def test_an_audit_of_shards_that_change(scan, tmp_path, monkeypatch):
     assert scan(photos, "-o", output).status == 0
     assert last_run(output, "scanned", "unchanged", "gone", "gone_flagged") == (3, 3, 1, 1)
     flagged = f"tar://1.png::file://{photos}/w.tar"
-    assert results.gone.read(str(output)) == {flagged, f"{photos}/cut.zip"}
+    assert audit.gone.read(str(output)) == {flagged, f"{photos}/cut.zip"}
 
 
 def test_members_may_be_named_and_filtered(scan, tmp_path):

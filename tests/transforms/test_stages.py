@@ -16,8 +16,8 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
 from cmfd import Settings
+from tests.cmfd.decoding.samples import tiff
 from tests.scanning import COPY, SOURCE, WarmPool, png, stored_rows, texture, write
-from tests.transforms.decoding.samples import tiff
 from transforms import (
     DetectKeypoints,
     Limits,

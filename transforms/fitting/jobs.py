@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 
 import cmfd
+from cmfd.decoding import DEFAULT_MAX_PIXELS, UnreadableImage, decode_image
 from cmfd.scene import blur, prepare
 from cmfd.training import judging, recipes, searches
 from cmfd.training.cases import Case
-from transforms.decoding import DEFAULT_MAX_PIXELS, UnreadableImage, decode_image
 from transforms.fitting.lessons import Lesson
 from transforms.results.scoring import decode_mask
 

@@ -5,7 +5,7 @@ import mimetypes
 import re
 from enum import Enum
 
-from transforms.decoding import IMAGE_SUFFIXES, looks_like_image
+from cmfd.decoding import IMAGE_SUFFIXES, looks_like_image
 
 SHARD_SUFFIXES = (".zip", ".cbz", ".tar", ".tgz", ".tbz2", ".txz", ".tar.gz", ".tar.bz2", ".tar.xz")
 ZIP_START, TAR_START = re.compile(rb"PK(\x03\x04|\x05\x06)"), re.compile(rb".{257}ustar", re.DOTALL)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from cmfd.decoding import IMAGE_SUFFIXES
 from transforms import storage
-from transforms.decoding import IMAGE_SUFFIXES
 from transforms.errors import UserError
 from transforms.storage import listing, uris, with_retries
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from cmfd.decoding import HEAD_BYTES
 from transforms import storage
-from transforms.decoding import HEAD_BYTES
 from transforms.inputs import globs, kinds, shards
 from transforms.inputs.filters import EXCLUDED_FOLDER, Filter
 from transforms.inputs.kinds import Kind

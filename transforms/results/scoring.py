@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
+from cmfd.decoding import UnreadableImage, decode_image
 from transforms import storage
-from transforms.decoding import UnreadableImage, decode_image
 from transforms.inputs import labelled
 from transforms.results import schema
 from transforms.storage import StoreError, uris

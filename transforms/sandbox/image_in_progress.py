@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cmfd import Settings
+from cmfd.decoding import Limits
 from transforms import storage
-from transforms.decoding import Limits
 from transforms.results import schema
 from transforms.sandbox import pool
 from transforms.sandbox.verdicts import Row, frame_rows, one_row

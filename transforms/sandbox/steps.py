@@ -11,15 +11,15 @@ import cv2
 import numpy as np
 
 from cmfd import Region, Settings, detector
-from cmfd.geometry import slices
-from cmfd.panels import Album, Figure, Reuse
-from transforms.decoding import (
+from cmfd.decoding import (
     Limits,
     PictureQueue,
     UnreadableImage,
     check_header,
     is_out_of_memory,
 )
+from cmfd.finders.panels import Album, Figure, Reuse
+from cmfd.geometry import slices
 
 cv2.setNumThreads(1)
 

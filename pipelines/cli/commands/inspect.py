@@ -14,6 +14,7 @@ import argparse
 import io
 from pathlib import Path, PurePosixPath
 
+from cmfd.decoding import Limits, UnreadableImage
 from pipelines.cli.options import (
     add_detector_arguments,
     add_picture_limits,
@@ -24,7 +25,6 @@ from pipelines.cli.options import (
 from pipelines.report import draw_stages
 from pipelines.report.inspection import inspect_file
 from transforms import inputs, storage
-from transforms.decoding import Limits, UnreadableImage
 from transforms.errors import UsageError, UserError, printable
 from transforms.storage import uris
 

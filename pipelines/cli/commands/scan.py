@@ -25,9 +25,9 @@ from fractions import Fraction
 from pipelines.cli.options import add_scan_arguments, location, scan_from
 from pipelines.cli.progress_display import showing
 from pipelines.cli.summary import print_summary, take_as_reported
+from transforms.audit import Alerts, Allowance, alerts
 from transforms.errors import UsageError, UserError
 from transforms.inputs import Filter
-from transforms.results import Alerts, Allowance, alerts
 from transforms.storage import uris
 
 FORGERY_FOUND, TOO_MANY_FAILURES = 3, 4

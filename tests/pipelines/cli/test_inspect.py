@@ -11,7 +11,7 @@ from skimage import data
 from pipelines.cli.entry import main
 from pipelines.report.stage_figure import CAPTION, HEADER, MARGIN, SKY
 from tests.archives import zipped
-from tests.transforms.decoding.pdfs import A4, paper
+from tests.cmfd.decoding.pdfs import A4, paper
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from skimage import data
 
 from benchmarks.browser import READY
 from pipelines.report import page as page_module
-from tests.transforms.decoding.pdfs import A4, paper
-from transforms import results
+from tests.cmfd.decoding.pdfs import A4, paper
+from transforms import audit
 
 HOSTILE_NAMES = [
     "<img src=x onerror=document.title='ran'>.png",
@@ -223,7 +223,7 @@ def test_a_mark_and_the_pictures_follow_an_image_that_is_moved(visit, archive):
     for run, (old, new) in enumerate([("old", "new"), ("new", "newer")]):
         places = f"{archive.root}/{old}", f"{archive.root}/{new}"
         shutil.move(*places)
-        results.moves.apply(archive.output, [places], f"move-{run}")
+        audit.moves.apply(archive.output, [places], f"move-{run}")
 
     page = visit(archive.report())
     assert [(row["uri"], row["mark"]) for row in export(page)] == [
@@ -240,7 +240,7 @@ def test_files_that_an_audit_found_gone_are_set_apart(visit, archive, capsys):
     gone = [archive.flag("gone.png")["uri"], archive.add("cut.png", status="truncated")["uri"]]
     archive.report()
     Path(gone[0]).unlink()
-    results.gone.update(archive.output, dict.fromkeys(gone, True))
+    audit.gone.update(archive.output, dict.fromkeys(gone, True))
 
     page = visit(archive.report("--max-images", "1"))
     assert "Set apart, as an audit found them gone: 1 " in capsys.readouterr().out

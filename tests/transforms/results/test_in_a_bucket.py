@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from tests import stores
-from transforms import read_results, read_runs, results
+from transforms import audit, read_results, read_runs, results
 from transforms.results import folder, schema
 from transforms.storage import StoreError, failures
 
@@ -69,11 +69,11 @@ def test_an_output_under_a_policy_for_one_prefix(store, answering):
     )
     output = f"{store.new_bucket()}/out"
     results.prepare(output)
-    assert results.gone.read(output) == set()
+    assert audit.gone.read(output) == set()
 
     store.proxy.fail(r"GET \S*/00000000_schema\.parquet", 403)
     with pytest.raises(StoreError, match="access was refused"):  # as it is there
         results.prepare(output)
     store.proxy.fail("", 403)
     with pytest.raises(StoreError, match="access was refused"):  # as nothing says that it is not
-        results.gone.read(output)
+        audit.gone.read(output)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import cmfd
-from tests.cmfd.panels.drawing import blot, figure, tissue
-from tests.transforms.decoding.pdfs import paper
-from transforms.decoding import ImageFile, Limits
+from cmfd.decoding import ImageFile, Limits
+from tests.cmfd.decoding.pdfs import paper
+from tests.cmfd.finders.panels.drawing import blot, figure, tissue
 from transforms.results import schema
 from transforms.sandbox.image_in_progress import advance, start, with_settings
 from transforms.storage import File

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from transforms.decoding import IMAGE_SUFFIXES
+from cmfd.decoding import IMAGE_SUFFIXES
 
 _SUFFIX = "|".join(re.escape(suffix) for suffix in sorted(IMAGE_SUFFIXES))
 _IMAGE = re.compile(rf"({_SUFFIX})(\?\S*)?$", re.IGNORECASE)

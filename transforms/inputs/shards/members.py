@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import IO, NamedTuple
 
+from cmfd.decoding import HEAD_BYTES, Limits
 from transforms import storage
-from transforms.decoding import HEAD_BYTES, Limits
 from transforms.inputs import kinds
 from transforms.inputs.kinds import Kind
 from transforms.inputs.shards import names, tars, zips

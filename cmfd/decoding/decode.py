@@ -1,0 +1,181 @@
+"""Identify a file, read it with its format's reader, and put the picture as a viewer does."""
+
+import logging
+import struct
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmfd.decoding.failures import UnreadableImage, check_size, is_out_of_memory, truncated
+from cmfd.decoding.limits import DEFAULT_MAX_PIXELS
+from cmfd.decoding.page import Page
+from cmfd.decoding.signatures import DOCUMENTS, HEAD_BYTES, identify
+
+_decoding = ContextVar("decoding", default=False)
+for _library in ("imagecodecs", "tifffile", "pydicom"):
+    logging.getLogger(_library).addFilter(lambda _record: not _decoding.get())
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """Picture number `frame` (from 0) of the `frames` in a file of the given `format`.
+
+    `pixels` is upright: H×W grey, H×W×3 RGB, or H×W×4 RGBA where something is transparent. If
+    `channel` names one, they show that channel of the frame alone. A PDF's `frames` are its pages
+    with pictures, and `frame` counts all its pages.
+    """
+
+    pixels: NDArray[np.uint8]
+    format: str
+    frames: int
+    frame: int
+    channel: str | None = None
+
+
+class ImageFile:
+    """A file, opened by its content. Decode each of its pictures once: that may use it up.
+
+    Opening and decoding raise `UnreadableImage` for whatever is wrong with the file. A picture of
+    more than `max_pixels` is refused from its header.
+    """
+
+    def __init__(self, data: bytes, max_pixels: int = DEFAULT_MAX_PIXELS) -> None:
+        name = identify(data)
+        with _failures_explained(name):
+            self._frames = _reader(name).read(data, max_pixels)
+            if self._frames.count < 1 and not self._frames.page:  # only a document may have none
+                raise ValueError("it lists no pictures")
+        self.format, self.frames = self._frames.format or name, self._frames.count
+
+    def spread(self, max_frames: int) -> list[int]:
+        """At most `max_frames` frames, evenly spaced from first to last. The primary one leads."""
+        count, primary = self.frames, self._frames.primary
+        if not count:
+            return []
+        numbers = self._frames.numbers or range(count)
+        frames = [
+            numbers[round(at)] for at in np.linspace(0, count - 1, min(count, int(max_frames)))
+        ]
+        frames.remove(min(frames, key=lambda frame: abs(frame - primary)))
+        return [primary, *frames]
+
+    def decode(self, frame: int | None = None, channel: str | None = None) -> Decoded:
+        """A frame, by default the primary one, or one channel of it."""
+        from cmfd.decoding.channels import channel_of  # loads OpenCV
+
+        if not self.frames:
+            raise UnreadableImage("not_an_image", f"the {self.format} holds no raster pictures")
+        frame = self._frames.primary if frame is None else frame
+        with _failures_explained(self.format):
+            picture = self._frames.read(frame)
+            pixels = (channel_of(picture, channel) if channel else picture).as_shown()
+        return Decoded(pixels, self.format, self.frames, frame, channel)
+
+    def page(self, frame: int) -> Page | None:
+        """The page that a frame lies on, if the file is a document."""
+        with _failures_explained(self.format):
+            return self._frames.page(frame) if self._frames.page else None
+
+    def decode_to_search(self, frame: int) -> list[Decoded]:
+        """A frame, and then those of its channels that are pictures of their own."""
+        from cmfd.decoding.channels import channel_of, unrelated_channels
+
+        with _failures_explained(self.format):
+            picture = self._frames.read(frame)
+            apart = {name: channel_of(picture, name) for name in unrelated_channels(picture)}
+            return [
+                Decoded(each.as_shown(), self.format, self.frames, frame, channel)
+                for channel, each in [(None, picture), *apart.items()]
+            ]
+
+
+class PictureQueue:
+    """The pictures that a scan searches in one file, each frame decoded when its turn comes.
+
+    The queue lets go of the file with its last frame, and of each picture as it hands it out. That
+    of a PDF without pictures is empty from the start.
+    """
+
+    def __init__(self, data: bytes, max_pixels: int, max_frames: int) -> None:
+        file = ImageFile(data, max_pixels)
+        self.format = file.format
+        self._frames = deque((file, frame) for frame in file.spread(max_frames))
+        self._decoded: deque[Decoded] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(self._decoded or self._frames)
+
+    @property
+    def next_frame(self) -> int:
+        return self._decoded[0].frame if self._decoded else self._frames[0][1]
+
+    def pop(self) -> Decoded:
+        if not self._decoded:
+            file, frame = self._frames.popleft()
+            self._decoded.extend(file.decode_to_search(frame))
+        return self._decoded.popleft()
+
+
+def decode_image(data: bytes, max_pixels: int = DEFAULT_MAX_PIXELS) -> Decoded:
+    """The picture that a viewer opens a file on. Raises as `ImageFile` does."""
+    return ImageFile(data, max_pixels).decode()
+
+
+def check_header(file: BinaryIO, max_pixels: int = DEFAULT_MAX_PIXELS) -> None:
+    """Raise `UnreadableImage` if a seekable file's header shows too many pixels.
+
+    Reads little, so a huge image need not be downloaded to be refused. Any other fault is left
+    for `decode_image` to name.
+    """
+    try:
+        name = identify(file.read(HEAD_BYTES))
+        file.seek(0)
+        with _without_codec_warnings():
+            width, height = _reader(name).size(file)
+    except Exception:  # also for a reader that has no `size`
+        return
+    if width > 0 and height > 0:
+        check_size(width, height, max_pixels)
+
+
+def _reader(name: str) -> ModuleType:
+    """Imported on demand, so that a process loads only the codecs of the files that it meets."""
+    folder = "documents" if name in DOCUMENTS else "formats"
+    return import_module(f"cmfd.decoding.{folder}.{name.lower().replace(' ', '')}")
+
+
+@contextmanager
+def _failures_explained(name: str) -> Iterator[None]:
+    try:
+        with _without_codec_warnings():
+            yield
+    except (UnreadableImage, ImportError):
+        raise
+    except (EOFError, struct.error) as error:
+        raise truncated() from error
+    except Exception as error:  # codecs answer damaged input with exceptions of every type
+        if is_out_of_memory(error):
+            raise
+        cause = " ".join(str(error).split())[:200] or "it cannot be decoded"
+        raise UnreadableImage("corrupt", f"the {name} data is damaged: {cause}") from error
+
+
+@contextmanager
+def _without_codec_warnings() -> Iterator[None]:
+    """Drop remarks on odd metadata: they name no file, and would fill a scan's log."""
+    token = _decoding.set(True)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="PIL|tifffile|pydicom")
+            yield
+    finally:
+        _decoding.reset(token)

@@ -1,0 +1,5 @@
+"""Read PDF with PDFium. A page with raster pictures is a frame, under the page's own number."""
+
+from cmfd.decoding.documents.pdf.frames import read
+
+__all__ = ["read"]

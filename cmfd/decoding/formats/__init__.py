@@ -1,0 +1,1 @@
+"""A reader for each image format, and what some of them share."""

@@ -1,0 +1,77 @@
+"""Compare the panels of a file's frames with each other, such as the pages of a paper."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmfd.finders.panels.figure import Figure
+from cmfd.finders.panels.pairs import Described, find_pairs
+from cmfd.finders.panels.panel import Panel
+from cmfd.finders.panels.reuse import as_copies
+from cmfd.regions import Patch, Region, report
+
+# What is held at a time. Time grows with the square of these, and memory stays under 250 MB.
+MAX_PANELS, MAX_FIELDS, MAX_WINDOWS = 800, 250, 8000
+MORE_CHANCES = 1.0  # log odds less for a pair of blots, as a paper has far more than a figure
+
+
+class Reuse(NamedTuple):
+    """A pair on two frames."""
+
+    frames: tuple[int, int]
+    """Of the region's `source_box` and `copy_box`, the earlier first."""
+    region: Region
+    ends: tuple[Patch, Patch]
+
+
+class Album:
+    """Holds the panels of the frames so far, but not their pictures.
+
+    When it is full, it compares what it holds and lets the older half go. So in a very long file,
+    a frame meets its neighbours and not every other.
+    """
+
+    def __init__(self) -> None:
+        self.shapes: dict[int, tuple[int, int]] = {}
+        self._held: list[Described] = []
+        self._frames: dict[Panel, int] = {}
+        self._compared = 0  # how many of those held have already met each other
+        self._found: list[Reuse] = []
+
+    def add(self, frame: int, figure: Figure) -> None:
+        """Frames come in order. Only the first view of each counts: its channels repeat it."""
+        if frame in self.shapes or figure.shape != figure.input_shape:
+            return
+        self.shapes[frame] = figure.shape
+        if is_too_much([*self._held, *figure.panels]):
+            self.compare()
+            self._held = self._held[len(self._held) // 2 :]
+            self._frames = {each.panel: self._frames[each.panel] for each in self._held}
+            self._compared = len(self._held)
+        self._held += figure.panels
+        self._frames |= {each.panel: frame for each in figure.panels}
+
+    def compare(self) -> list[Reuse]:
+        """Every pair that was checked, sound or not, the most suspect first."""
+        frames = np.array([self._frames[each.panel] for each in self._held])
+        is_new = np.arange(len(frames)) >= self._compared
+        allowed = (frames != frames[:, None]) & (is_new | is_new[:, None])
+        pairs = []
+        for pair in find_pairs(self._held, allowed) if allowed.any() else []:
+            first, second = pair.guess[:2]
+            if self._frames[first] > self._frames[second]:
+                pair = pair._replace(guess=pair.guess.reversed())
+            pairs.append(pair._replace(odds=pair.odds - MORE_CHANCES * first.is_blot))
+        for pair, copy in zip(pairs, as_copies(pairs, self._frames), strict=True):
+            where = self._frames[pair.guess.first], self._frames[pair.guess.second]
+            height, width = np.max([self.shapes[frame] for frame in where], axis=0).tolist()
+            region = report(copy, (height, width), (height, width))
+            self._found.append(Reuse(where, region, (copy.source, copy.target)))
+        self._compared = len(frames)
+        return sorted(self._found, key=lambda reuse: -reuse.region.score)
+
+
+def is_too_much(panels: list[Described]) -> bool:
+    fields = sum(each.field is not None for each in panels)
+    windows = sum(len(each.lanes.sizes) for each in panels if each.lanes)
+    return len(panels) > MAX_PANELS or fields > MAX_FIELDS or windows > MAX_WINDOWS

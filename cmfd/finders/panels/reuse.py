@@ -1,0 +1,69 @@
+"""The reused panels of a figure, and of the pages of a file, as the detector reports them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cmfd.finders.panels.content import is_drawn
+from cmfd.finders.panels.design import Excuse, excuse_within, excuses
+from cmfd.finders.panels.figure import Figure
+from cmfd.finders.panels.overlap import Guess
+from cmfd.finders.panels.pairs import Pair, find_pairs
+from cmfd.finders.panels.panel import Panel
+from cmfd.geometry import apply, chain, corners, enclose, intersect, invert, pull, shift
+from cmfd.regions import Copy, Heat, Patch
+
+
+def find_reuse(figure: Figure, clones: Sequence[Copy]) -> list[Copy]:
+    """The pairs among a figure's panels and bands, after the `clones` found within them."""
+    count = len(figure.panels)
+    pairs = find_pairs(figure.panels, np.ones((count, count), bool))
+    copies = as_copies(pairs, {each.panel: 0 for each in figure.panels})
+    kept = [excused(figure, copy) for copy in clones if not is_drawn(figure.grey, copy.source.box)]
+    return kept + [copy for copy in copies if not any(repeats(copy, clone) for clone in kept)]
+
+
+def as_copies(pairs: Sequence[Pair], frames: Mapping[Panel, int]) -> list[Copy]:
+    return [
+        as_copy(pair, excuse) for pair, excuse in zip(pairs, excuses(pairs, frames), strict=True)
+    ]
+
+
+def as_copy(pair: Pair, excuse: Excuse | None) -> Copy:
+    guess, score = pair.guess, 1 / (1 + math.exp(-pair.odds))
+    source, target = shared_part(guess), shared_part(guess.reversed())
+    heats = [
+        Heat(end.mask * np.float32(score), shift(-end.box.x, -end.box.y))
+        for end in (source, target)
+    ]
+    return Copy(
+        source, target, guess.in_scene(), guess.matches,
+        excuse.lower(score) if excuse else score, (heats[0], heats[1]),
+        kind="clone" if guess.first is guess.second else "panel",
+        note=excuse.note if excuse else None,
+    )  # fmt: skip
+
+
+def shared_part(guess: Guess) -> Patch:
+    """The scene's pixels in a guess's window that its second panel shows too."""
+    first, second = guess.first, guess.second
+    outline = apply(first.outward, corners(guess.window))
+    box = enclose(outline, 0, (first.box.y + first.box.height, first.box.x + first.box.width))
+    box = intersect(box, first.box) or first.box
+    present = np.full(second.grey.shape, 255, np.uint8)
+    return Patch.tight(box, pull(present, chain(invert(first.outward), guess.transform), box) > 64)
+
+
+def excused(figure: Figure, copy: Copy) -> Copy:
+    if (excuse := excuse_within(figure, copy)) is None:
+        return copy
+    return replace(copy, score=excuse.lower(copy.score), note=excuse.note)
+
+
+def repeats(copy: Copy, other: Copy) -> bool:
+    """Whether another copy, at least as sure, has the same two ends."""
+    centres = np.array([corners(end.box).mean(axis=0) for end in (copy.source, copy.target)])
+    first, second = other.source.holds(centres), other.target.holds(centres)
+    return other.score >= copy.score and bool((first & second[::-1]).any())

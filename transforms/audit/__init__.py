@@ -1,0 +1,6 @@
+"""What one run remembers of another: stored rows that still stand, moves, gone files, alerts."""
+
+from transforms.audit import alerts, gone, moves
+from transforms.audit.alerts import Alerts, Allowance
+
+__all__ = ["Alerts", "Allowance", "alerts", "gone", "history", "moves", "shard_index"]

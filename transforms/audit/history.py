@@ -1,0 +1,143 @@
+"""What the stored rows mean for this run: which still stand, and when a failure adds no row."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+import cmfd
+from cmfd.decoding import Limits
+from transforms.audit import gone
+from transforms.results import folder, schema, tally
+from transforms.results.tally import Tally
+from transforms.storage import DENIED, MISSING, STORE_ERROR, File, listing
+
+Row = dict[str, Any]
+
+_FAILURE = ("status", "file_version", "settings_id", "limits", "cmfd_version")
+_COLUMNS = ("uri", "forged", "error", "frames", "frames_scanned", "run_id", *_FAILURE)
+
+
+class Stored(NamedTuple):
+    """What an audit needs of a row. It is shuffled as a plain tuple, which is far smaller.
+
+    Attributes:
+        stands_for: The version of the file that needs no new scan, if there is one.
+        failure: The status and what led to it, if the row is a failure's.
+        unreported: The row's columns for the tally, if no run has reported it.
+        is_gone: Whether an earlier audit recorded that the file has left.
+    """
+
+    uri: str
+    scanned_at: int = 0
+    stands_for: str | None = None
+    forged: bool | None = None
+    failure: tuple[str, ...] | None = None
+    unreported: Row | None = None
+    is_gone: bool = False
+
+    @property
+    def may_be_refused_folder(self) -> bool:
+        """Whether it is a failure that the report shows, of something that has no version."""
+        return bool(self.failure and self.failure[:2] == (DENIED, None) and not self.is_gone)
+
+    def merged(self, other: "Stored") -> "Stored":
+        """The current one of two rows. A row that is both folded and pending is unreported."""
+        latest = max(self, other, key=lambda row: (row.scanned_at, row.unreported is not None))
+        return latest._replace(is_gone=self.is_gone or other.is_gone)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Decides whether a stored row still stands, as long as its file has not changed."""
+
+    run_id: str
+    settings_id: str
+    limits: Limits
+    rescan: bool
+
+    def read(self, file: File, unreported_runs: frozenset[str]) -> Iterator[tuple]:
+        """Each row of `file`, as the tuple of a `Stored`."""
+        is_pending = folder.is_pending(file)
+        more = tally.COLUMNS if is_pending or unreported_runs else ()
+        columns = list(dict.fromkeys([*_COLUMNS, *more]))
+        for batch in folder.read_batches(file, ["scanned_at", *columns], missing_ok=True):
+            times = batch["scanned_at"].view(pa.int64()).to_pylist()
+            is_news = is_pending or not unreported_runs.isdisjoint(batch["run_id"].to_pylist())
+            rows = batch.select(columns if is_news else _COLUMNS).to_pylist()
+            for time, row in zip(times, rows, strict=True):
+                reported = not (is_pending or row["run_id"] in unreported_runs)
+                version = row["file_version"] if self._stands(row, reported) else None
+                # A run meets its own rows when the runner starts the graph again after a failure.
+                kind = "scanned" if row["run_id"] == self.run_id else "resumed"
+                unreported = None if reported else row | {"kind": kind}
+                yield row["uri"], time, version, row["forged"], _failure(row), unreported
+
+    def _stands(self, row: Row, reported: bool) -> bool:
+        if row["settings_id"] != self.settings_id:
+            return False
+        if self.rescan and reported:  # an interrupted rescan resumes, like any other scan
+            return False
+        if row["status"] == schema.OK:
+            return not _has_more_to_scan(row, self.limits)
+        if row["status"] == MISSING:
+            return row["file_version"] == listing.ABSENT
+        if row["status"] in (DENIED, STORE_ERROR):
+            return False
+        return row["limits"] == str(self.limits) and row["cmfd_version"] == cmfd.__version__
+
+
+def gone_rows(output: str) -> Iterator[tuple]:
+    """For each file that is recorded as gone, a `Stored` that says no more than that."""
+    return (tuple(Stored(uri, is_gone=True)) for uri in gone.read(output))
+
+
+def is_finished(file: File, stored: Stored | None, counts: Tally) -> bool:
+    """Whether a listed file needs no scan. If so, it is added to `counts`."""
+    if stored is None:
+        return False
+    if stored.is_gone and file.version != listing.ABSENT:
+        counts.gone[stored.uri] = False
+    if not stored.stands_for or stored.stands_for != file.version:
+        return False
+    if stored.unreported:
+        counts.count(stored.unreported, stored.unreported["kind"])
+    else:
+        counts.sums["unchanged"] += 1
+        counts.sums["flagged_earlier"] += bool(stored.forged)
+    return True
+
+
+def pass_over(stored: Stored, counts: Tally, has_left: bool = False) -> None:
+    """Account for a row that stays current, though this run has no verdict on its file."""
+    if stored.unreported and stored.forged:  # its alert is still owed
+        counts.count(stored.unreported, stored.unreported["kind"])
+    if has_left and stored.scanned_at and (stored.failure or [""])[0] != MISSING:
+        counts.sums["gone"] += 1
+        counts.sums["gone_flagged"] += bool(stored.forged)
+        if (stored.forged or stored.failure) and not stored.is_gone:
+            counts.gone[stored.uri] = True
+
+
+def adds_a_row(row: Row, stored: Stored | None, counts: Tally) -> bool:
+    """Add a new outcome to `counts`, and say whether to store it.
+
+    A failure must not hide a flag, nor be stored again every night.
+    """
+    counts.count(row)
+    failure = _failure(row)
+    if failure and stored and (stored.forged or stored.failure == failure):
+        counts.withhold(row, is_flagged=bool(stored.forged))
+        pass_over(stored, counts)
+        return False
+    return True
+
+
+def _failure(row: Row) -> tuple[str, ...] | None:
+    return None if row["status"] == schema.OK else tuple(row[name] for name in _FAILURE)
+
+
+def _has_more_to_scan(row: Row, limits: Limits) -> bool:
+    """Whether `--max-frames` was reached, and has been raised since."""
+    return tally.is_partly_scanned(row) and row["frames_scanned"] < limits.max_frames

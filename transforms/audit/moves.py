@@ -1,0 +1,122 @@
+"""Rewrite the stored URIs after a folder has moved, and remember the moves for review marks.
+
+A move is logged before it begins, and each file is replaced whole and says that it was. So the
+next scan finishes a move that was killed, and no row is moved twice.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from transforms.audit import gone
+from transforms.errors import UserError
+from transforms.inputs import shards
+from transforms.results import folder, schema
+from transforms.storage import File, uris
+
+LOG = f"{folder.STATE}/moves"
+
+_MOVED_KEY = b"cmfd.moved_by"
+_SCHEMA = pa.schema(
+    {"old": pa.string(), "new": pa.string(), "finished": pa.bool_()}, metadata=schema.METADATA
+)
+
+Places = Sequence[tuple[str, str]]  # (old, new): folders or files that moved at the same time
+
+
+class Move(NamedTuple):
+    name: str
+    places: Places
+    finished: bool
+
+
+def read(output: str) -> list[Move]:
+    """The log, oldest first."""
+    log = []
+    for file in sorted(folder.parquet_files(uris.join(output, LOG))):
+        if table := folder.read_file(file):
+            old, new, finished = table.to_pydict().values()
+            log.append(Move(uris.name(file.uri), tuple(zip(old, new, strict=True)), all(finished)))
+    return log
+
+
+def earlier_uris(log: Sequence[Move], uri: str) -> list[str]:
+    """The URIs that the image may have had before, newest first."""
+    known = {uri: None}
+    for move in reversed(log):
+        known |= {moved(one, [(new, old)]): None for one in known for old, new in move.places}
+    return list(known)[1:]
+
+
+def moved(uri: str, places: Places) -> str:
+    """Where `uri` is now. Of two places that hold it, the deeper one counts."""
+    links, outer = shards.split(uri)
+    is_encoded = not links and outer.startswith("file://")  # a name that is not valid UTF-8
+    path = uris.local_path(outer) if is_encoded else outer.removeprefix("file://")
+    for old, new in sorted(places, reverse=True):
+        if _holds(old, path):
+            path = new.rstrip("/") + path.removeprefix(old.rstrip("/"))
+            return shards.rehomed(links, uris.from_path(path) if is_encoded else path)
+    return uri
+
+
+def check(output: str, places: Places) -> None:
+    """Refuse a mistyped place, which would have the audit scan everything again."""
+    logged = {place for move in read(output) for place in move.places}
+    for old, new in set(places) - logged:
+        if not any(_affects([(old, new)], file) for file in folder.files_of_rows(output)):
+            raise UserError(f"--moved: no stored result lies in {old}; spell it as `uri` does")
+
+
+def apply(output: str, places: Places, run_id: str) -> None:
+    """Finish any move that was killed, and then make this one, if there is anything to move."""
+    log = read(output)
+    for move in log:
+        if not move.finished:
+            _make(output, move)
+    # Where a new place lies in an old one, or the reverse, a moved row looks like one to move.
+    overlap = any(_holds(old, new) or _holds(new, old) for old, _ in places for _, new in places)
+    if places and not (overlap and log and log[-1].places == tuple(places)):
+        _make(output, Move(f"{len(log):06}_{run_id}.parquet", places, finished=False))
+
+
+def _make(output: str, move: Move) -> None:
+    has_begun = False
+    for file in _files_with_uris(output):
+        footer = folder.read_footer(file)
+        if footer and footer.notes.get(_MOVED_KEY) == move.name.encode():
+            has_begun = True
+        elif footer and _affects(move.places, file):
+            if not has_begun:
+                _log(output, move)
+            has_begun = True
+            _rewrite(output, file, move.places, footer.notes | {_MOVED_KEY: move.name.encode()})
+    if has_begun:
+        _log(output, move._replace(finished=True))
+
+
+def _files_with_uris(output: str) -> Iterator[File]:
+    yield from folder.files_of_rows(output)
+    yield File(uris.join(output, gone.FILE), size=0)
+
+
+def _affects(places: Places, file: File) -> bool:
+    batches = folder.read_batches(file, ["uri"], missing_ok=True)
+    return any(moved(uri, places) != uri for batch in batches for uri in batch["uri"].to_pylist())
+
+
+def _rewrite(output: str, file: File, places: Places, notes: dict[bytes, bytes]) -> None:
+    if table := folder.read_file(file):
+        column = pa.array([moved(uri, places) for uri in table["uri"].to_pylist()])
+        table = table.set_column(table.column_names.index("uri"), "uri", column)
+        folder.write_file(output, folder.short_name(file), table, notes)
+
+
+def _log(output: str, move: Move) -> None:
+    rows = [{"old": old, "new": new, "finished": move.finished} for old, new in move.places]
+    folder.write_file(output, f"{LOG}/{move.name}", pa.Table.from_pylist(rows, _SCHEMA))
+
+
+def _holds(place: str, uri: str) -> bool:
+    return f"{uri}/".startswith(f"{place.rstrip('/')}/")

@@ -1,5 +1,0 @@
-"""Read PDF with PDFium. A page with raster pictures is a frame, under the page's own number."""
-
-from transforms.decoding.pdf.frames import read
-
-__all__ = ["read"]
