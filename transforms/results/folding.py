@@ -66,7 +66,9 @@ def survey(files: Sequence[File]) -> Iterator[Source | str]:
 
 def choose_sources(sources: Iterable[Source], folded: set[str]) -> list[Source]:
     """Those that are worth a fold, given the short names of the files that are `folded` already."""
-    marked = (s._replace(due=True, spent=True) if s.name in folded else s for s in sources)
+    # A runner may open the output after it has committed a batch, which is then listed twice.
+    once = {source.file.uri: source for source in sorted(sources, key=lambda source: source.own)}
+    marked = (s._replace(due=True, spent=True) if s.name in folded else s for s in once.values())
     return [s for s in marked if s.due or (s.file.size or 0) < SMALL_FILE_BYTES]
 
 

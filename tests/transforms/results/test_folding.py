@@ -10,7 +10,7 @@ from transforms import read_results, read_runs, results, storage
 from transforms.errors import UserError
 from transforms.results import current, folding, schema
 from transforms.results.folding import Source
-from transforms.storage import listing
+from transforms.storage import File, listing
 
 
 def commit(output, name, *rows, **more):
@@ -118,3 +118,9 @@ def test_a_damaged_file_is_named(tmp_path):
     storage.write_bytes(f"{tmp_path}/results/x.parquet", b"PAR1 and no more")
     with pytest.raises(UserError, match=r"x\.parquet is damaged"):
         read_results(tmp_path)
+
+
+def test_a_batch_that_was_listed_after_its_own_commit_is_folded_once():
+    own = folding.Source(File("/out/pending/batch.parquet", 10), own=True)
+    for sources in ([own, own._replace(own=False)], [own._replace(own=False), own]):
+        assert folding.choose_sources(sources, set()) == [own]
