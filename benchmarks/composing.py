@@ -9,8 +9,9 @@ from PIL import Image, ImageDraw
 from PIL.ImageFont import FreeTypeFont
 
 from cmfd import Box
-from cmfd.finders.panels import Figure
+from cmfd.finders.panels import split
 from cmfd.geometry import slices
+from cmfd.scene import Scene
 from cmfd.training.drawn.style import SANS, between, font, pick
 
 EDITS = ("none", "crop", "mirror", "turn", "stretch", "contrast", "colour", "all")
@@ -26,9 +27,9 @@ class Composed(NamedTuple):
     """The share of either panel that the other shows too."""
 
 
-def material(scene: Figure) -> Iterator[tuple[str, np.ndarray]]:
+def material(scene: Scene) -> Iterator[tuple[str, np.ndarray]]:
     """The panels of a real figure that are large and rich enough to cut again, and their kinds."""
-    for box, is_blot in ((each.panel.box, each.panel.is_blot) for each in scene.panels):
+    for box, is_blot in ((each.panel.box, each.panel.is_blot) for each in split(scene)):
         grey, colour = scene.grey[slices(box)], as_rgb(scene.colour[slices(box)])
         uneven = cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((3, 3))) > 3
         if is_blot and box.width >= max(120, 3 * box.height) and box.height >= 18:

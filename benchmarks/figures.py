@@ -21,13 +21,10 @@ from threadpoolctl import threadpool_limits
 import cmfd
 from benchmarks.composing import EDITS, as_rgb, compose, material
 from benchmarks.experiment import read_image, table
-from cmfd import detector
 from cmfd.decoding import ImageFile
-from cmfd.finders.panels import Album, Figure
-from cmfd.scene import prepare
+from cmfd.scene import Scene, prepare
 
-FIGURES = cmfd.PRESETS["figures"]
-MAX_PAGES = 12  # with pictures, of one paper
+LIMITS = cmfd.Limits(max_frames=12)  # pages with pictures, of one paper
 PER_PICTURE = {"blot": 4, "micrograph": 1}  # panels that are taken, as its others may repeat them
 
 Row = tuple[str, str, str]
@@ -38,45 +35,33 @@ def files(folders: Sequence[Path], kind: str) -> list[Path]:
     return [file for folder in folders for file in sorted(folder.glob(f"{kind}/*"))]
 
 
-def pictures(path: Path) -> Iterator[tuple[int, np.ndarray]]:
-    file = ImageFile(path.read_bytes())
-    for frame in sorted(file.spread(MAX_PAGES)):
-        yield frame, file.decode(frame).pixels
-
-
 def share(outcomes: Sequence[bool]) -> str:
     return f"{sum(outcomes)} of {len(outcomes)} ({np.mean(outcomes):.0%})" if outcomes else ""
 
 
 def real(paths: Sequence[Path], every: int, sources: Sources) -> dict[str, list]:
-    """Whether each picture and each file is flagged. `default` sees one picture in `every`."""
+    """Whether each picture and each file is flagged. `default` sees one file in `every`."""
     seen = defaultdict(list)
-    for path in paths:
-        album, first = Album(), len(seen["figures"])
-        for frame, pixels in pictures(path):
-            start = time.process_time()
-            words = detector.match_words(detector.detect_keypoints(pixels, FIGURES), FIGURES)
-            found = detector.localize_forgeries(detector.match_phrases(words, FIGURES), FIGURES)
-            middle = time.process_time()
-            if len(seen["figures"]) % every == 0:
-                seen["default"].append(cmfd.detect(pixels).forged)
-                seen["seconds"].append((middle - start, time.process_time() - middle))
-            seen["figures"].append(found.forged)
-            collect(sources, words.scene)
-            album.add(frame, words.scene)
-            if found.forged:
-                print(path.name, frame, found.regions[0], flush=True)
-        if len(seen["figures"]) > first + 1:
-            start = time.process_time()
-            sound = [reuse for reuse in album.compare() if reuse.region.score >= FIGURES.threshold]
-            seen["across"].append(bool(sound))
-            seen["across seconds"].append(time.process_time() - start)
-            if sound:
-                print(path.name, sound[0].frames, sound[0].region, flush=True)
+    for number, path in enumerate(paths):
+        start = time.process_time()
+        result = cmfd.detect_file(path, "figures", LIMITS)
+        middle = time.process_time()
+        if number % every == 0:
+            seen["default"] += [f.forged for f in cmfd.detect_file(path, limits=LIMITS).frames]
+            seen["seconds"].append((middle - start, time.process_time() - middle))
+        places = {finding.frames for finding in result.findings}
+        seen["figures"] += [(each.frame, each.frame) in places for each in result.frames]
+        if len(result.frames) > 1:
+            seen["across"].append(any(first != second for first, second in places))
+        if result.forged:
+            print(path.name, result.findings[0], flush=True)
+        file = ImageFile(path.read_bytes())
+        for frame in sorted(each.frame for each in result.frames):
+            collect(sources, prepare(file.decode(frame).pixels))
     return seen
 
 
-def collect(sources: Sources, scene: Figure) -> None:
+def collect(sources: Sources, scene: Scene) -> None:
     panels = list(material(scene))
     for kind, most in PER_PICTURE.items():
         sources[kind] += [panel for each, panel in panels if each == kind][:most]
@@ -112,17 +97,16 @@ def measure_real(folders: Sequence[Path], every: int, sources: Sources) -> Itera
     yield "Published duplicates: flagged", share(forged["figures"]), share(forged["default"])
     yield "Other figures and pages: flagged", share(honest["figures"]), share(honest["default"])
     yield "Papers with a pair on two pages", share(honest["across"]), ""
-    ours, default = np.mean(forged["seconds"] + honest["seconds"], axis=0)
+    pictures = len(forged["default"] + honest["default"])
+    ours, default = np.sum(forged["seconds"] + honest["seconds"], axis=0) / pictures
     yield "CPU seconds per figure", f"{ours:.2f}", f"{default:.2f}"
-    if honest["across"]:
-        yield "CPU seconds per paper, across pages", f"{np.mean(honest['across seconds']):.2f}", ""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--count", type=int, default=48, help="figures to compose, for each row")
-    parser.add_argument("--every", type=int, default=6, help="`default` sees one in so many pages")
+    parser.add_argument("--every", type=int, default=6, help="`default` sees one in so many files")
     args, sources = parser.parse_args(), defaultdict(list)
     cv2.setNumThreads(1)
     with threadpool_limits(1):

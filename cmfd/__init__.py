@@ -1,4 +1,4 @@
-"""Copy-move forgery detection: arrays in, arrays out."""
+"""Copy-move forgery detection: a file or an array in, findings out."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,15 +6,26 @@ from typing import TYPE_CHECKING, Any
 from cmfd.settings import PRESETS, Settings
 
 if TYPE_CHECKING:
+    from cmfd.decoding import Limits, UnreadableImage
     from cmfd.detector import detect
+    from cmfd.files import detect_file
+    from cmfd.findings import Detection, FileResult, Finding, FrameResult, Region
     from cmfd.geometry import Box
-    from cmfd.regions import Detection, Region
 
-__all__ = ["PRESETS", "Box", "Detection", "Region", "Settings", "__version__", "detect"]
+__all__ = [
+    "PRESETS", "Box", "Detection", "FileResult", "Finding", "FrameResult", "Limits", "Region",
+    "Settings", "UnreadableImage", "__version__", "detect", "detect_file",
+]  # fmt: skip
 __version__: str
 
 # Loaded on first use: a process that only passes settings around need not pay for OpenCV.
-_MODULES = {"detect": "detector", "Box": "geometry", "Detection": "regions", "Region": "regions"}
+_MODULES = {
+    "detect": "detector",
+    "detect_file": "files",
+    "Box": "geometry",
+    **dict.fromkeys(["Limits", "UnreadableImage"], "decoding"),
+    **dict.fromkeys(["Detection", "FileResult", "Finding", "FrameResult", "Region"], "findings"),
+}
 
 
 def __getattr__(name: str) -> Any:

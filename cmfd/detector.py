@@ -1,11 +1,14 @@
-"""The detector: the paper's four steps, in order."""
+"""One picture through the detector: the paper's four steps, and then the other finders."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cmfd.finders.panels import Figure, find_panel_keypoints, find_reuse, split
+from cmfd.decoding import as_array
+from cmfd.finders.panels import find_reused_panels, with_panels_as_areas
+from cmfd.findings import Detection
 from cmfd.geometry import Box, chain, pull, rescale
 from cmfd.localization import (
     Cluster,
@@ -18,18 +21,25 @@ from cmfd.localization import (
     score_by_matches,
 )
 from cmfd.phrases import heat_map, keep_best, match_again
-from cmfd.regions import Copy, Detection, assemble
+from cmfd.regions import Copy, apply_threshold, assemble
 from cmfd.scene import Scene, prepare
 from cmfd.settings import Settings, resolve
 from cmfd.verification import TOLERANCE, load_model, orient, screen, verify
 from cmfd.words import Keypoints, Matches, find_keypoints, index, matching
 
+# Each is given a scene and the copies that were found so far, and returns them with its own.
+Finder = Callable[[Scene, list[Copy], Settings], list[Copy]]
+FINDERS: dict[str, Finder] = {  # by the field of `Settings` that switches each on
+    "split_panels": find_reused_panels,
+}
 
-def detect(image: np.ndarray, settings: Settings | str = "default") -> Detection:
+
+def detect(image: ArrayLike, settings: Settings | str = "default") -> Detection:
     """Look for parts of an image that were pasted elsewhere in it.
 
     Args:
         image: (H, W) grey, (H, W, 3) RGB or (H, W, 4) RGBA; uint8, uint16, or float from 0 to 1.
+            Or a Pillow image of any mode.
         settings: a `Settings`, or the name of one of the `PRESETS`.
 
     The same input always gives the same result.
@@ -39,16 +49,15 @@ def detect(image: np.ndarray, settings: Settings | str = "default") -> Detection
     return localize_forgeries(match_phrases(words, settings), settings)
 
 
-def detect_keypoints(image: np.ndarray, settings: Settings) -> Keypoints:
-    if settings.split_panels:
-        return find_panel_keypoints(split(prepare(image)), settings)
-    return find_keypoints(prepare(image), settings)
+def detect_keypoints(image: ArrayLike, settings: Settings) -> Keypoints:
+    scene = prepare(as_array(image))
+    return find_keypoints(with_panels_as_areas(scene) if settings.split_panels else scene, settings)
 
 
 def match_words(keypoints: Keypoints, settings: Settings) -> Matches:
     match = matching.match if settings.search == "hierarchical" else index.match
-    words, scene = match(keypoints, settings), keypoints.scene
-    return words.select(scene.joins(words.xy)) if isinstance(scene, Figure) else words
+    words = match(keypoints, settings)
+    return words.select(words.scene.in_one_area(words.xy)) if words.scene.areas else words
 
 
 def match_phrases(words: Matches, settings: Settings) -> Matches:
@@ -58,7 +67,7 @@ def match_phrases(words: Matches, settings: Settings) -> Matches:
 
 def localize_forgeries(matches: Matches, settings: Settings) -> Detection:
     copies = find_copies(matches, find_clusters(matches, settings), settings)
-    return conclude(matches.scene, copies, settings)
+    return conclude(matches.scene, run_finders(matches.scene, copies, settings), settings)
 
 
 def find_clusters(matches: Matches, settings: Settings) -> list[Cluster]:
@@ -66,8 +75,7 @@ def find_clusters(matches: Matches, settings: Settings) -> list[Cluster]:
     blocks = (
         cluster_identical_blocks(matches.scene, matches.zoom) if settings.identical_blocks else []
     )
-    if isinstance(matches.scene, Figure):
-        blocks = [block for block in blocks if matches.scene.joins(block.xy).mean() > 0.9]
+    blocks = [block for block in blocks if matches.scene.in_one_area(block.xy).mean() > 0.9]
     return cluster(matches, settings) + blocks
 
 
@@ -84,14 +92,20 @@ def find_copies(matches: Matches, clusters: list[Cluster], settings: Settings) -
     return localize(matches.scene, matches.zoom, clusters, scores, settings)
 
 
+def run_finders(scene: Scene, copies: list[Copy], settings: Settings) -> list[Copy]:
+    for switch, finder in FINDERS.items():
+        if getattr(settings, switch):
+            copies = finder(scene, copies, settings)
+    return copies
+
+
 def conclude(scene: Scene, copies: list[Copy], settings: Settings) -> Detection:
-    """Give the verdict. Only flagged clones are asked which end is the paste."""
-    if isinstance(scene, Figure):
-        copies = find_reuse(scene, copies)
-    asked = [copy.kind == "clone" and copy.score >= settings.threshold for copy in copies]
-    oriented = iter(orient(scene, list(compress(copies, asked)), load_model(settings.model).ends))
-    copies = [next(oriented) if ask else copy for copy, ask in zip(copies, asked, strict=True)]
-    return assemble(scene, copies, settings)
+    """Apply the threshold, and tell which end of each flagged clone is the paste."""
+    verdict = apply_threshold(copies, settings)
+    clones = [copy for copy in verdict.flagged if copy.kind == "clone"]
+    oriented = iter(orient(scene, clones, load_model(settings.model).ends))
+    flagged = [next(oriented) if copy.kind == "clone" else copy for copy in verdict.flagged]
+    return assemble(scene, verdict._replace(flagged=flagged))
 
 
 @dataclass(frozen=True)
@@ -116,7 +130,7 @@ def trace(image: np.ndarray, settings: Settings | str = "default") -> Trace:
     words = match_words(keypoints, settings)
     matches = match_phrases(words, settings)
     clusters = find_clusters(matches, settings)
-    copies = find_copies(matches, clusters, settings)
+    copies = run_finders(matches.scene, find_copies(matches, clusters, settings), settings)
 
     scene, zoom = keypoints.scene, keypoints.zoom
     pitch = max(scene.input_shape) / max(scene.shape)

@@ -1,57 +1,16 @@
-"""What the detector returns, assembled from the copies that localization found."""
+"""The copies that the finders outline, and the verdict on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import cv2
 import numpy as np
 
+from cmfd.findings import Detection, Kind, Region
 from cmfd.geometry import Box, chain, corners, decompose, enclose, rescale, slices
 from cmfd.scene import Scene
 from cmfd.settings import Settings
-
-Kind = Literal["clone", "panel"]
-
-
-@dataclass(frozen=True)
-class Region:
-    """Two places that show the same thing."""
-
-    source_box: Box
-    copy_box: Box
-    transform: tuple[tuple[float, float, float], tuple[float, float, float]]
-    """Takes a pixel (x, y, 1) of the source to its place in the copy."""
-    rotation: float
-    """Degrees counter-clockwise, -180 to 180, applied after the left-right mirror if any."""
-    scale: float
-    mirrored: bool
-    area: int
-    """Of the copy, in pixels."""
-    matches: int
-    """Keypoint pairs that agree with the transform."""
-    score: float
-    kind: Kind = "clone"
-    """A `clone` was pasted into its own picture; a `panel` is shown by two separate pictures."""
-    copy_confidence: float | None = None
-    """How sure it is that `copy_box` is the paste. None if the order of the boxes says nothing."""
-    note: str | None = None
-    """Why the pair may be innocent."""
-
-
-@dataclass(frozen=True, eq=False)
-class Detection:
-    """The result for one image."""
-
-    forged: bool
-    score: float
-    """From 0 to 1, higher is more suspect."""
-    mask: np.ndarray
-    """(H, W) bool, true on sources and copies. All false unless `forged`."""
-    regions: tuple[Region, ...]
-    """Most suspect first. Empty unless `forged`."""
-    repeated_panels: int = 0
-    """How many `panel` pairs were seen, flagged or not."""
 
 
 @dataclass(frozen=True)
@@ -101,12 +60,31 @@ class Copy:
     note: str | None = None
 
 
-def assemble(scene: Scene, copies: Sequence[Copy], settings: Settings) -> Detection:
-    """Give the verdict on the kinds that count, and draw those that reach the threshold."""
-    panels = sum(copy.kind == "panel" and copy.score >= settings.threshold for copy in copies)
-    counted = (copy for copy in copies if copy.kind == "clone" or settings.flag_panels)
-    ranked = sorted(counted, key=lambda copy: -copy.score)
-    accepted = [copy for copy in ranked if copy.score >= settings.threshold]
+Pair = TypeVar("Pair", bound=Copy | Region)
+
+
+class Verdict(NamedTuple, Generic[Pair]):
+    score: float
+    """The highest among the kinds of pair that count."""
+    flagged: list[Pair]
+    """Most suspect first."""
+    repeated_panels: int
+
+
+def apply_threshold(pairs: Sequence[Pair], settings: Settings) -> Verdict[Pair]:
+    """The verdict on some scored pairs. Nothing else compares a score with the threshold."""
+    ranked = sorted(pairs, key=lambda pair: -pair.score)
+    counted = [pair for pair in ranked if pair.kind == "clone" or settings.flag_panels]
+    return Verdict(
+        float(counted[0].score) if counted else 0.0,
+        [pair for pair in counted if pair.score >= settings.threshold],
+        sum(bool(pair.kind == "panel" and pair.score >= settings.threshold) for pair in ranked),
+    )
+
+
+def assemble(scene: Scene, verdict: Verdict[Copy]) -> Detection:
+    """A verdict with its mask and regions, in the pixels of the scene's input."""
+    score, accepted, panels = verdict
     mask = np.zeros(scene.shape, bool)
     for copy in accepted:
         for patch in (copy.source, copy.target):
@@ -116,11 +94,11 @@ def assemble(scene: Scene, copies: Sequence[Copy], settings: Settings) -> Detect
         mask = cv2.resize(mask.view(np.uint8), size, interpolation=cv2.INTER_NEAREST_EXACT) > 0
     if accepted and scene.hidden is not None:
         mask[scene.hidden] = False
-    regions = tuple(report(copy, scene.shape, scene.input_shape) for copy in accepted)
-    return Detection(bool(accepted), ranked[0].score if ranked else 0.0, mask, regions, panels)
+    regions = tuple(to_region(copy, scene.shape, scene.input_shape) for copy in accepted)
+    return Detection(bool(accepted), score, mask, regions, panels)
 
 
-def report(copy: Copy, shape: tuple[int, int], input_shape: tuple[int, int]) -> Region:
+def to_region(copy: Copy, shape: tuple[int, int], input_shape: tuple[int, int]) -> Region:
     """Describe a copy in a scene of some shape, in the input's pixels."""
     out = rescale(shape, input_shape)
     transform = chain(rescale(input_shape, shape), copy.transform, out)
@@ -131,7 +109,8 @@ def report(copy: Copy, shape: tuple[int, int], input_shape: tuple[int, int]) -> 
     (a, b, x), (c, d, y) = (transform + 0.0).tolist()
     rotation, scale, mirrored = decompose(transform)
     area = round(copy.target.area * out[0, 0] * out[1, 1])
+    confidence = None if copy.copy_confidence is None else float(copy.copy_confidence)
     return Region(
         source_box, copy_box, ((a, b, x), (c, d, y)), rotation, scale, mirrored, area,
-        copy.matches, copy.score, copy.kind, copy.copy_confidence, copy.note,
+        int(copy.matches), float(copy.score), copy.kind, confidence, copy.note,
     )  # fmt: skip

@@ -1,17 +1,30 @@
 """The image in the one form that every step reads."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import cv2
 import numpy as np
 
+from cmfd.geometry import Box
 from cmfd.kernels.jit import kernel
 from cmfd.kernels.simd import WIDTH, floor, load, square_at, store
 from cmfd.quantization import quality_of, quantization
 
 BACKDROP = 128  # the flat grey that shows through transparent pixels
 MAX_EDGE = 32_000  # OpenCV's resampling addresses pixels with 16-bit integers
+
+T = TypeVar("T")
+
+
+class Areas(NamedTuple):
+    """Parts of a scene, such as a figure's panels, that are each searched on their own."""
+
+    boxes: list[Box]
+    labels: np.ndarray
+    """(H, W) uint8: each pixel's area, from 1. It is 0 where nothing is to be matched."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,9 @@ class Scene:
     """Where the input is fully transparent, at the input's size."""
     input_shape: tuple[int, int]
     """Larger than `shape` only for an image with an edge past `MAX_EDGE`."""
+    areas: Areas | None = None
+    """Where the keypoint search looks, if not everywhere."""
+    _derived: dict[Callable[..., Any], Any] = field(default_factory=dict, repr=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -38,6 +54,21 @@ class Scene:
     @cached_property
     def jpeg_quality(self) -> float:
         return quality_of(self.jpeg_steps)
+
+    def derived(self, compute: Callable[["Scene"], T]) -> T:
+        """`compute(self)`, computed only once however many steps ask for it."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        return self._derived[compute]
+
+    def in_one_area(self, ends: np.ndarray) -> np.ndarray:
+        """Whether both ends of each of (m, 2, 2) matches lie in the same area."""
+        if self.areas is None:
+            return np.ones(len(ends), bool)
+        x, y = np.moveaxis(np.rint(ends).astype(int), -1, 0)
+        height, width = self.shape
+        first, second = self.areas.labels[y.clip(0, height - 1), x.clip(0, width - 1)].T
+        return (first == second) & (first > 0)
 
 
 def prepare(image: np.ndarray) -> Scene:

@@ -4,13 +4,14 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from importlib.resources import files
 from types import MappingProxyType
 from typing import Literal, get_args, get_origin
 
 # Part of every identity: raise it when equal settings would give other results, so audits rescan.
+# That includes a change to a field's default.
 REVISION = 2
 WEIGHTS = files("cmfd") / "verification" / "model.json"
 FOREST = files("cmfd") / "phrases" / "forest.npz"
@@ -120,8 +121,12 @@ class Settings:
 
     @cached_property
     def identity(self) -> str:
-        """A short hash. Scans with the same one give the same results."""
-        given = asdict(self) | {"model": self.model or WEIGHTS.read_text()}
+        """A short hash. Scans with the same one give the same results.
+
+        A field at its default plays no part, so adding one makes no audit scan again.
+        """
+        given = {f.name: v for f in fields(self) if (v := getattr(self, f.name)) != f.default}
+        given["model"] = self.model or WEIGHTS.read_text()
         values = {k: v if isinstance(v, str) else float(v) for k, v in given.items()}
         text = json.dumps([REVISION, values], sort_keys=True)
         if self.saliency and self.edges == "forest":

@@ -11,6 +11,7 @@ from unittest import mock
 
 import numpy as np
 import pyarrow.parquet as pq
+import tifffile
 from PIL import Image
 
 from transforms.sandbox import pool
@@ -53,6 +54,17 @@ def forged(seed=0):
     pixels = texture(seed, 180, 220).copy()
     pixels[COPY] = pixels[SOURCE]
     return png(pixels)
+
+
+def tiff_pages(*pages, damaged=None):
+    with tifffile.TiffWriter(file := io.BytesIO()) as writer:
+        for pixels in pages:
+            writer.write(pixels, compression="zlib")
+    data = bytearray(file.getvalue())
+    if damaged is not None:
+        start = tifffile.TiffFile(io.BytesIO(data)).pages[damaged].dataoffsets[0]
+        data[start : start + 9] = bytes(9)
+    return bytes(data)
 
 
 def write(folder, contents):

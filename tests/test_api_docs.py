@@ -1,6 +1,7 @@
 """The examples of docs/api.md run, and it lists the whole public surface."""
 
 import dataclasses
+import json
 import re
 
 import cmfd
@@ -8,7 +9,13 @@ import transforms
 from tests.examples import API, examples
 from tests.scanning import forged, honest, stored_rows, write
 
-DETECTOR, PIPELINE, _ = examples(API, "python")  # test_direct_runner.py runs the third
+FILE, DETECTOR, PIPELINE, _ = examples(API, "python")  # test_direct_runner.py runs the last
+
+
+def test_the_files_example_prints_its_forgery_as_json(capsys):
+    exec(FILE, {})
+    result = json.loads(capsys.readouterr().out)
+    assert (result["forged"], result["format"], len(result["findings"])) == (True, "JPEG", 1)
 
 
 def test_the_detectors_example_finds_its_forgery(capsys):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cmfd.decoding import Limits
     from transforms.results import read_results, read_runs
-    from transforms.sandbox.image_in_progress import ImageInProgress
+    from transforms.scanning.image_in_progress import ImageInProgress
     from transforms.stages import (
         DetectKeypoints,
         LocalizeForgeries,
@@ -26,15 +26,15 @@ __all__ = [
 ]  # fmt: skip
 
 _MODULES = {
-    "ImageInProgress": "sandbox.image_in_progress",
-    "Limits": "decoding",
-    "WriteResults": "write_results",
-    "read_results": "results",
-    "read_runs": "results",
+    "ImageInProgress": "transforms.scanning.image_in_progress",
+    "Limits": "cmfd.decoding",
+    "WriteResults": "transforms.write_results",
+    "read_results": "transforms.results",
+    "read_runs": "transforms.results",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES.get(name, 'stages')}"), name)
+    return getattr(importlib.import_module(_MODULES.get(name, "transforms.stages")), name)

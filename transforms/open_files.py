@@ -15,8 +15,8 @@ from transforms.drop_finished import Task
 from transforms.inputs import Filter, Kind, shards
 from transforms.ordering import PCollections, bucket
 from transforms.results import Tally, progress
-from transforms.sandbox import image_in_progress
-from transforms.sandbox.image_in_progress import ImageInProgress
+from transforms.scanning import image_in_progress
+from transforms.scanning.image_in_progress import ImageInProgress
 from transforms.storage import StoreError, uris
 
 ORIGIN = "_origin"  # the key under which a row carries its `Origin` through the stages

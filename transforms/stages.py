@@ -19,13 +19,11 @@ from cmfd import Settings
 from cmfd.decoding import Limits
 from cmfd.settings import resolve
 from transforms import storage
-from transforms.results import schema, settings_columns
-from transforms.sandbox.image_in_progress import ImageInProgress, Row, advance, start, with_settings
+from transforms.results import Row, schema, settings_columns
+from transforms.scanning.image_in_progress import ImageInProgress, advance, start, with_settings
 from transforms.storage import File, listing, uris
 
 METRICS_NAMESPACE = "cmfd"
-
-_COUNTED = (*schema.STAGE_COUNTS, "forged")
 
 
 @dataclass(eq=False, repr=False)
@@ -96,23 +94,24 @@ def _finish(image: ImageInProgress) -> Row:
 class _Stage(beam.DoFn):
     def __init__(self, stage: str) -> None:
         self._stage = stage
-        self._images = Metrics.counter(METRICS_NAMESPACE, f"{stage}_images")
-        self._failures = Metrics.counter(METRICS_NAMESPACE, f"{stage}_failures")
-        self._milliseconds = Metrics.distribution(METRICS_NAMESPACE, f"{stage}_milliseconds")
-        self._found = {name: Metrics.counter(METRICS_NAMESPACE, name) for name in _COUNTED}
 
     def process(self, image: ImageInProgress) -> Iterator[ImageInProgress]:
         if image.row["status"] == schema.OK:
-            before, image = image.row, advance(image, self._stage)
-            self._measure(before, image.row)
+            before, image = image, advance(image, self._stage)
+            self._measure(before, image)
         yield image
 
-    def _measure(self, before: Row, row: Row) -> None:
-        self._images.inc()
-        if row["status"] != schema.OK:
-            self._failures.inc()
-            return
-        self._milliseconds.update(round(1000 * row.get(f"{self._stage}_seconds", 0)))
-        for name, counter in self._found.items():  # the last stage adds those of further frames
-            if row.get(name) != before.get(name):
-                counter.inc((row[name] or 0) - (before.get(name) or 0))
+    def _measure(self, before: ImageInProgress, after: ImageInProgress) -> None:
+        """The last stage takes a file's further frames through every stage, and times each."""
+        _count(f"{self._stage}_images", 1)
+        _count(f"{self._stage}_failures", after.row["status"] != schema.OK)
+        for name in (*schema.STAGE_COUNTS, "forged"):
+            _count(name, (after.row.get(name) or 0) - (before.row.get(name) or 0))
+        for step in after._steps[len(before._steps) :]:
+            timer = Metrics.distribution(METRICS_NAMESPACE, f"{step.stage}_milliseconds")
+            timer.update(round(1000 * step.seconds))
+
+
+def _count(name: str, amount: int) -> None:
+    if amount > 0:
+        Metrics.counter(METRICS_NAMESPACE, name).inc(int(amount))

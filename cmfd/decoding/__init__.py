@@ -1,13 +1,14 @@
 """Turn a file's bytes into the pixels that a viewer shows, or say why that cannot be done."""
 
+from cmfd.decoding.arrays import as_array
 from cmfd.decoding.decode import Decoded, ImageFile, PictureQueue, check_header, decode_image
-from cmfd.decoding.failures import UnreadableImage, is_out_of_memory
+from cmfd.decoding.failures import UnreadableImage, is_out_of_memory, too_many_bytes
 from cmfd.decoding.limits import DEFAULT_MAX_PIXELS, Limits
 from cmfd.decoding.page import Page
 from cmfd.decoding.signatures import HEAD_BYTES, IMAGE_SUFFIXES, looks_like_image
 
 __all__ = [
     "DEFAULT_MAX_PIXELS", "HEAD_BYTES", "IMAGE_SUFFIXES", "Decoded", "ImageFile", "Limits",
-    "Page", "PictureQueue", "UnreadableImage", "check_header", "decode_image", "is_out_of_memory",
-    "looks_like_image",
+    "Page", "PictureQueue", "UnreadableImage", "as_array", "check_header", "decode_image",
+    "is_out_of_memory", "looks_like_image", "too_many_bytes",
 ]  # fmt: skip

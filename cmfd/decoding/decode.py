@@ -107,7 +107,7 @@ class PictureQueue:
 
     def __init__(self, data: bytes, max_pixels: int, max_frames: int) -> None:
         file = ImageFile(data, max_pixels)
-        self.format = file.format
+        self.format, self.frames = file.format, file.frames
         self._frames = deque((file, frame) for frame in file.spread(max_frames))
         self._decoded: deque[Decoded] = deque()
 

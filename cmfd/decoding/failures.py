@@ -12,8 +12,8 @@ _OUT_OF_MEMORY = re.compile(
 class UnreadableImage(Exception):
     """A file that cannot be scanned.
 
-    `status` is "empty", "not_an_image", "unsupported", "truncated", "corrupt" or "too_large";
-    `message` is the cause in plain words.
+    `status` is that of the file's row, such as "empty", "not_an_image", "unsupported",
+    "truncated", "corrupt" or "too_large". `message` is the cause in plain words.
     """
 
     def __init__(self, status: str, message: str) -> None:
@@ -31,6 +31,11 @@ def truncated() -> UnreadableImage:
 
 def unsupported(what: str) -> UnreadableImage:
     return UnreadableImage("unsupported", f"{what} cannot be read; convert the file to PNG or TIFF")
+
+
+def too_many_bytes(limit: int) -> UnreadableImage:
+    cause = f"the file is larger than the limit of {limit:,} bytes (see --max-bytes)"
+    return UnreadableImage("too_large", cause)
 
 
 def is_out_of_memory(error: Exception) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cmfd import detector
 from cmfd.localization import Cluster
-from cmfd.regions import assemble
+from cmfd.regions import apply_threshold, assemble
 from cmfd.scene import Scene
 from cmfd.settings import Settings
 from cmfd.training import examples
@@ -60,7 +60,7 @@ def search(case: Case, settings: Settings) -> Search:
     scene = matches.scene
     candidates = screen(scene, matches.zoom, detector.find_clusters(matches, settings))
     checks = verify(matches, candidates, settings, load_model())
-    shipped = assemble(scene, [check.copy for check in checks], settings)
+    shipped = assemble(scene, apply_threshold([check.copy for check in checks], settings))
 
     mask = next(each for each in (case.cloned, case.panels, shipped.mask) if each is not None)
     signs = np.array([candidate.signs for candidate in candidates]).reshape(-1, len(SIGNS))

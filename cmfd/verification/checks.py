@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cmfd.findings import Kind
 from cmfd.geometry import chain, invert
 from cmfd.localization import Cluster, explains
-from cmfd.regions import Copy, Heat, Kind, Patch
+from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import Scene
 from cmfd.settings import Settings
 from cmfd.verification.classifiers import probability

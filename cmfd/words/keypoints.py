@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cmfd.geometry import Box, slices
 from cmfd.scene import MAX_EDGE, Scene, blur, resize
 from cmfd.settings import Settings
 from cmfd.words.extrema import find_extrema
@@ -53,11 +54,33 @@ def choose_zoom(shape: tuple[int, int], settings: Settings) -> float:
     return min(zoom, math.sqrt(MAX_PIXELS / pixels), MAX_EDGE / max(shape))
 
 
-def find_keypoints(scene: Scene, settings: Settings, zoom: float | None = None) -> Keypoints:
-    """Find the keypoints whose patch lies inside the image, at a zoom that suits it by default."""
-    zoom, density = zoom or choose_zoom(scene.shape, settings), settings.density
-    image = resize(scene.grey.astype(np.float32) if zoom > 1 else scene.grey, zoom * density)
-    pitch = np.array(scene.shape[::-1]) / image.shape[::-1]
+def find_keypoints(scene: Scene, settings: Settings) -> Keypoints:
+    """The keypoints whose patch lies inside the scene, or inside one of its areas if it has any.
+
+    Areas get the zoom that an image of all their pixels would get.
+    """
+    boxes, shape = [Box(0, 0, *scene.shape[::-1])], scene.shape
+    if scene.areas:
+        boxes = scene.areas.boxes
+        side = max(1, round(sum(box.width * box.height for box in boxes) ** 0.5))
+        shape = side, side
+    zoom = choose_zoom(shape, settings)
+    points, layers = [np.empty((0, 3))], []
+    for box in boxes:
+        found, more = search_pyramid(scene.grey[slices(box)], zoom, settings)
+        points.append(np.add(found, (box.x, box.y, 0)))
+        layers += more
+    xy, sigma = np.split(np.concatenate(points), [2], axis=1)
+    return Keypoints(scene, zoom, xy.copy(), sigma.ravel(), tuple(layers))
+
+
+def search_pyramid(
+    grey: np.ndarray, zoom: float, settings: Settings
+) -> tuple[np.ndarray, list[Layer]]:
+    """The (n, 3) x, y and σ of a grey image's keypoints, and the layers that they were found in."""
+    density = settings.density
+    image = resize(grey.astype(np.float32) if zoom > 1 else grey, zoom * density)
+    pitch = np.array(grey.shape[::-1]) / image.shape[::-1]
     base = BASE_SIGMA * density
     image = blur(image.astype(np.float32, copy=False), density * math.sqrt(BASE_SIGMA**2 - 1))
     floor = max(ROUNDING, 255 * settings.contrast_threshold / LAYERS)
@@ -78,7 +101,7 @@ def find_keypoints(scene: Scene, settings: Settings, zoom: float | None = None) 
 
     points = np.concatenate(found)
     xy = (points[:, :2] + 0.5) * pitch - 0.5
-    return Keypoints(scene, zoom, xy, points[:, 2] / (zoom * density), tuple(layers))
+    return np.column_stack([xy, points[:, 2] / (zoom * density)]), layers
 
 
 def build_octave(image: np.ndarray, sigma: float) -> list[np.ndarray]:

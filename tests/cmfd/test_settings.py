@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -13,6 +13,14 @@ def test_identity_follows_the_values_and_not_their_spelling():
     assert len({settings.identity for settings in cmfd.PRESETS.values()}) == len(cmfd.PRESETS)
     assert replace(DEFAULT, threshold=0.9).identity != DEFAULT.identity
     assert replace(DEFAULT, threshold=1).identity == replace(DEFAULT, threshold=1.0).identity
+
+
+def test_a_new_field_changes_the_identity_only_when_it_is_set():
+    @dataclass(frozen=True, kw_only=True)
+    class Later(cmfd.Settings):
+        another_finder: bool = False
+
+    assert Later().identity == DEFAULT.identity != Later(another_finder=True).identity
 
 
 @pytest.mark.parametrize("preset", cmfd.PRESETS.values())

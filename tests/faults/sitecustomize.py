@@ -53,23 +53,22 @@ ACTIONS = {
 
 
 def sabotage_steps():
-    from transforms.sandbox import steps
+    from cmfd.files import FileSearch
 
-    asked = {}
+    start, step = FileSearch.__init__, FileSearch.step
 
-    def sabotaged(name, step):
-        def run(kept, *args):
-            if name == "read":
-                asked.clear()
-                asked.update(re.findall(r"FAULT:(\w+):(\w+)", args[0].decode("latin-1")))
-            if name in asked:
-                ACTIONS[asked[name]]()
-            return step(kept, *args)
+    def start_and_note_faults(self, data, limits):
+        self.faults = dict(re.findall(r"FAULT:(\w+):(\w+)", data.decode("latin-1")))
+        if "read" in self.faults:
+            ACTIONS[self.faults.pop("read")]()
+        start(self, data, limits)
 
-        return run
+    def fault_and_step(self, settings):
+        if self.next.stage in self.faults:
+            ACTIONS[self.faults[self.next.stage]]()
+        return step(self, settings)
 
-    for name in ("read", "keypoints", "words", "phrases", "localize"):
-        setattr(steps, name, sabotaged(name, getattr(steps, name)))
+    FileSearch.__init__, FileSearch.step = start_and_note_faults, fault_and_step
 
 
 def sabotage_event(action, watched, pattern, number):

@@ -2,7 +2,6 @@
 
 import contextlib
 import http.server
-import io
 import struct
 import threading
 import time
@@ -11,13 +10,12 @@ import zlib
 import apache_beam as beam
 import numpy as np
 import pytest
-import tifffile
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
 from cmfd import Settings
 from tests.cmfd.decoding.samples import tiff
-from tests.scanning import COPY, SOURCE, WarmPool, png, stored_rows, texture, write
+from tests.scanning import COPY, SOURCE, WarmPool, png, stored_rows, texture, tiff_pages, write
 from transforms import (
     DetectKeypoints,
     Limits,
@@ -29,7 +27,8 @@ from transforms import (
     storage,
 )
 from transforms.results import schema
-from transforms.sandbox import image_in_progress, pool
+from transforms.sandbox import pool
+from transforms.scanning import image_in_progress
 from transforms.storage import listing
 
 
@@ -146,7 +145,7 @@ def scanned(data, **limits):
     image = image_in_progress.with_settings(image, Settings(), {})
     for stage in schema.STAGES:
         image = image_in_progress.advance(image, stage)
-    return image.row
+    return dict.fromkeys(schema.RESULTS.names) | image.row
 
 
 def page(seed, copied=False):
@@ -156,20 +155,9 @@ def page(seed, copied=False):
     return pixels
 
 
-def document(*pages, damaged=None):
-    with tifffile.TiffWriter(file := io.BytesIO()) as writer:
-        for pixels in pages:
-            writer.write(pixels, compression="zlib")
-    data = bytearray(file.getvalue())
-    if damaged is not None:
-        start = tifffile.TiffFile(io.BytesIO(data)).pages[damaged].dataoffsets[0]
-        data[start : start + 9] = bytes(9)
-    return bytes(data)
-
-
 def test_a_file_has_one_row_for_all_its_frames():
     pages = [page(0)[:40], page(1, copied=True), page(2)[:40], page(3, copied=True)[:170]]
-    row = scanned(document(*pages))
+    row = scanned(tiff_pages(*pages))
     assert (row["frames"], row["frames_scanned"], row["flagged_frames"]) == (4, 4, [1, 3])
     (other,) = row["other_frames"]
     assert {(each["frame"], each["height"]) for each in (row, other)} == {(1, 180), (3, 170)}
@@ -184,8 +172,21 @@ def test_a_file_has_one_row_for_all_its_frames():
     assert [alone[1][name] for name in ("frames_scanned", "flagged_frames")] == [1, [0]]
     assert set(row) <= set(schema.RESULTS.names)
 
-    sampled = scanned(document(*pages[:3]), max_frames=2)
+    sampled = scanned(tiff_pages(*pages[:3]), max_frames=2)
     assert (sampled["frames"], sampled["frames_scanned"], sampled["forged"]) == (3, 2, False)
+
+
+def test_the_metrics_count_every_frame(tmp_path):
+    write(tmp_path, {"a.tif": tiff_pages(page(0)[:40], page(1)[:60], page(2)[:50])})
+    pipeline = beam.Pipeline(FnApiRunner())
+    images = pipeline | beam.Create([tmp_path / "a.tif"]) | ReadImages() | DetectKeypoints()
+    images | MatchWords() | MatchPhrases() | LocalizeForgeries() | WriteResults(tmp_path / "out")
+    metrics = pipeline.run().metrics().query()
+    [row] = stored_rows(tmp_path / "out")
+    timers = {metric.key.metric.name: metric.result for metric in metrics["distributions"]}
+    for stage in schema.STAGES:
+        timer = timers[f"{stage}_milliseconds"]
+        assert (timer.count, timer.sum) == (3, pytest.approx(1000 * row[f"{stage}_seconds"], abs=2))
 
 
 def test_a_copy_in_one_dye_is_found():
@@ -196,12 +197,12 @@ def test_a_copy_in_one_dye_is_found():
 
 
 def test_a_frame_that_is_never_seen_fails_the_file_but_hides_no_flag():
-    unseen = scanned(document(page(0)[:40], page(1), damaged=1))
+    unseen = scanned(tiff_pages(page(0)[:40], page(1), damaged=1))
     assert (unseen["status"], unseen["forged"], unseen["frame"]) == ("corrupt", None, 1)
     assert {unseen[name] for name in ("regions", "repeated_panels", *schema.BESIDE_REGIONS)} == {
         None
     }
-    flagged = scanned(document(page(0, copied=True), page(1), damaged=1))
+    flagged = scanned(tiff_pages(page(0, copied=True), page(1), damaged=1))
     assert (flagged["status"], flagged["forged"], flagged["frames_scanned"]) == ("ok", True, 1)
     for row in (unseen, flagged):
         assert row["error"].startswith("frame 1: the TIFF data is damaged")

@@ -9,8 +9,7 @@ import pyarrow as pa
 import cmfd
 from cmfd.decoding import Limits
 from transforms.audit import gone
-from transforms.results import folder, schema, tally
-from transforms.results.tally import Tally
+from transforms.results import Tally, folder, schema, tally
 from transforms.storage import DENIED, MISSING, STORE_ERROR, File, listing
 
 Row = dict[str, Any]

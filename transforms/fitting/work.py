@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from transforms import storage
-from transforms.sandbox import pool
+from transforms.sandbox import messages, pool
 from transforms.storage import uris
 
 SUFFIX = ".work"
@@ -37,11 +37,10 @@ def sandboxed(job: Callable[..., Any], *args: Any, timeout: float) -> Any:
     """Run a job in a child process: they are the fit's parallelism, and a crash costs one job."""
     try:
         with pool.borrow() as box:
-            answer = box.call("apply", job, *args, timeout=timeout)
+            return box.call(job, *args, timeout=timeout).value
     except TimeoutError:
         raise Failed(f"it took more than {timeout:g} s") from None
     except pool.Crashed as crash:
         raise Failed(f"the worker crashed ({crash})") from None
-    if "error" in answer:
-        raise Failed(answer["error"])
-    return answer["result"]
+    except messages.Failed as failure:
+        raise Failed(failure.cause) from None

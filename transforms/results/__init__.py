@@ -24,14 +24,15 @@ from transforms.results.folder import (
 from transforms.results.marks import Mark, read_marks
 from transforms.results.progress import Progress
 from transforms.results.provenance import Run, settings_columns
+from transforms.results.rows import Row, to_row
 from transforms.results.spill import scratch_folder
 from transforms.results.tally import Tally
 
 __all__ = [
-    "PENDING", "RESULTS", "RUNS", "SCHEMA_FILE", "Mark", "Progress", "Run", "Tally",
+    "PENDING", "RESULTS", "RUNS", "SCHEMA_FILE", "Mark", "Progress", "Row", "Run", "Tally",
     "check_is_ours", "commit", "current_rows", "files_of_rows", "folder", "folding", "is_parquet",
     "is_pending", "own_folders", "parquet_files", "prepare", "progress", "read_batches",
     "read_file", "read_marks", "read_results", "read_runs", "run_file", "schema", "scoring",
-    "scratch_folder", "settings_columns", "spill", "summary", "unreported", "write_file",
-    "write_run",
+    "scratch_folder", "settings_columns", "spill", "summary", "tally", "to_row",
+    "unreported", "write_file", "write_run",
 ]  # fmt: skip

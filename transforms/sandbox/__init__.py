@@ -1,4 +1,4 @@
-"""Child processes, and the steps of an image that run in them."""
+"""Child processes, and the limits on their time and memory."""
 
-# Named and not imported: a child loads this package too, and needs none of them.
-__all__ = ["image_in_progress", "pool", "resources"]
+# Named and not imported: a child loads this package too, and needs few of them.
+__all__ = ["messages", "pool", "resources"]

@@ -1,8 +1,8 @@
 """Child processes that do the risky work, so that a crash or a hang costs one image.
 
 Python cannot survive a segfault or interrupt native code, and Beam's runners fail the job when a
-worker dies. So decoder and detector run in a child, on every runner. The child keeps each step's
-result for the next step: pixels never cross a process.
+worker dies. So decoder and detector run in a child, on every runner. The child can keep an object
+from one call to the next, so pixels never cross a process.
 """
 
 import atexit
@@ -16,12 +16,21 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
 from transforms.errors import UserError
 from transforms.sandbox import resources
+from transforms.sandbox.messages import (
+    Call,
+    CallMethod,
+    Create,
+    Failed,
+    Request,
+    Returned,
+    TimeLeft,
+)
 
 START_TIMEOUT_SECONDS = 300
 RESERVATION_SECONDS = 5  # how long an idle sandbox waits for its image's next step
@@ -54,26 +63,39 @@ class Sandbox:
         self._process: subprocess.Popen[bytes] | None = None
         self._closed = False
 
-    def call(self, step: str, *args: Any, timeout: float) -> dict[str, Any]:
-        """Run a function of `steps` in the child, and return its findings.
+    def call(self, function: Callable[..., Any], *args: Any, timeout: float) -> Returned:
+        """Run `function(*args)` in the child. It must be importable there.
 
-        Raises Crashed, or TimeoutError after killing the child.
+        Raises Failed if it raises, Crashed, or TimeoutError after killing the child.
         """
+        return self._ask(Call(function, args, timeout))
+
+    def create(self, name: str, *args: Any, timeout: float) -> Returned:
+        """Build an object that stays in the child, given its class as "module:name"."""
+        return self._ask(Create(name, args, timeout))
+
+    def call_method(self, name: str, *args: Any, timeout: float) -> Returned:
+        """Run a method of the object that `create` built."""
+        return self._ask(CallMethod(name, args, timeout))
+
+    def _ask(self, request: Request) -> Returned:
         self.holding = None
         if self._process is None or self._process.poll() is not None:
             self._start()
         try:
-            self._socket.settimeout(max(timeout, 1e-3))
-            pickle.dump((step, args, timeout), self._stream, pickle.HIGHEST_PROTOCOL)
+            self._socket.settimeout(max(request.timeout, 1e-3))
+            pickle.dump(request, self._stream, pickle.HIGHEST_PROTOCOL)
             self._stream.flush()
-            while not isinstance(answer := pickle.load(self._stream), dict):
-                self._socket.settimeout(max(answer, 1e-3))  # its `Clock` has stopped, or goes on
-            return answer
+            while isinstance(answer := pickle.load(self._stream), TimeLeft):
+                self._socket.settimeout(max(answer.seconds, 1e-3))
         except TimeoutError:
             self._end()
             raise
         except (OSError, EOFError, pickle.UnpicklingError):
             raise Crashed(self._end()) from None
+        if isinstance(answer, Failed):
+            raise answer
+        return answer
 
     def close(self) -> None:
         """Kill the child for good. Safe from any thread: a running call raises Stopped."""

@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmfd.finders.panels.figure import Figure
+from cmfd.finders.panels.figure import split
 from cmfd.finders.panels.pairs import Described, find_pairs
 from cmfd.finders.panels.panel import Panel
 from cmfd.finders.panels.reuse import as_copies
-from cmfd.regions import Patch, Region, report
+from cmfd.findings import Region
+from cmfd.regions import Patch, to_region
+from cmfd.scene import Scene
 
 # What is held at a time. Time grows with the square of these, and memory stays under 250 MB.
 MAX_PANELS, MAX_FIELDS, MAX_WINDOWS = 800, 250, 8000
 MORE_CHANCES = 1.0  # log odds less for a pair of blots, as a paper has far more than a figure
 
 
-class Reuse(NamedTuple):
+class CrossFramePair(NamedTuple):
     """A pair on two frames."""
 
     frames: tuple[int, int]
@@ -36,22 +38,22 @@ class Album:
         self._held: list[Described] = []
         self._frames: dict[Panel, int] = {}
         self._compared = 0  # how many of those held have already met each other
-        self._found: list[Reuse] = []
+        self._found: list[CrossFramePair] = []
 
-    def add(self, frame: int, figure: Figure) -> None:
+    def add(self, frame: int, scene: Scene) -> None:
         """Frames come in order. Only the first view of each counts: its channels repeat it."""
-        if frame in self.shapes or figure.shape != figure.input_shape:
+        if frame in self.shapes or scene.shape != scene.input_shape:
             return
-        self.shapes[frame] = figure.shape
-        if is_too_much([*self._held, *figure.panels]):
+        self.shapes[frame], panels = scene.shape, scene.derived(split)
+        if is_too_much([*self._held, *panels]):
             self.compare()
             self._held = self._held[len(self._held) // 2 :]
             self._frames = {each.panel: self._frames[each.panel] for each in self._held}
             self._compared = len(self._held)
-        self._held += figure.panels
-        self._frames |= {each.panel: frame for each in figure.panels}
+        self._held += panels
+        self._frames |= {each.panel: frame for each in panels}
 
-    def compare(self) -> list[Reuse]:
+    def compare(self) -> list[CrossFramePair]:
         """Every pair that was checked, sound or not, the most suspect first."""
         frames = np.array([self._frames[each.panel] for each in self._held])
         is_new = np.arange(len(frames)) >= self._compared
@@ -65,10 +67,10 @@ class Album:
         for pair, copy in zip(pairs, as_copies(pairs, self._frames), strict=True):
             where = self._frames[pair.guess.first], self._frames[pair.guess.second]
             height, width = np.max([self.shapes[frame] for frame in where], axis=0).tolist()
-            region = report(copy, (height, width), (height, width))
-            self._found.append(Reuse(where, region, (copy.source, copy.target)))
+            region = to_region(copy, (height, width), (height, width))
+            self._found.append(CrossFramePair(where, region, (copy.source, copy.target)))
         self._compared = len(frames)
-        return sorted(self._found, key=lambda reuse: -reuse.region.score)
+        return sorted(self._found, key=lambda pair: -pair.region.score)
 
 
 def is_too_much(panels: list[Described]) -> bool:

@@ -1,6 +1,6 @@
-"""A scene that has been split into panels, and the detector's steps kept within them."""
+"""Split a scene into its photographic panels."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -9,47 +9,18 @@ from cmfd.finders.panels.layout import find_places
 from cmfd.finders.panels.pairs import Described
 from cmfd.finders.panels.panel import cut_out
 from cmfd.geometry import slices
-from cmfd.scene import Scene
-from cmfd.settings import Settings
-from cmfd.words import Keypoints, Layer, choose_zoom, find_keypoints
+from cmfd.scene import Areas, Scene
 
 
-@dataclass(frozen=True)
-class Figure(Scene):
-    panels: tuple[Described, ...]
-    owners: np.ndarray
-    """(H, W) uint8: each pixel's panel, from 1. It is 0 outside them, and on their lettering."""
-
-    def owner(self, points: np.ndarray) -> np.ndarray:
-        """Of (..., 2) points."""
-        x, y = np.moveaxis(np.rint(points).astype(int), -1, 0)
-        return self.owners[y.clip(0, self.shape[0] - 1), x.clip(0, self.shape[1] - 1)]
-
-    def joins(self, ends: np.ndarray) -> np.ndarray:
-        """Whether both of (m, 2, 2) ends lie on one panel."""
-        first, second = self.owner(ends).T
-        return (first == second) & (first > 0)
+def split(scene: Scene) -> list[Described]:
+    """A scene's panels, ready to be compared. It is costly, so ask through `Scene.derived`."""
+    return [Described.of(cut_out(scene, place)) for place in find_places(scene)]
 
 
-def split(scene: Scene) -> Figure:
-    panels = [cut_out(scene, place) for place in find_places(scene)]
-    owners = np.zeros(scene.shape, np.uint8)
+def with_panels_as_areas(scene: Scene) -> Scene:
+    """The scene with an area for each panel, less its lettering."""
+    panels = [each.panel for each in scene.derived(split)]
+    labels = np.zeros(scene.shape, np.uint8)
     for number, panel in enumerate(panels, start=1):
-        owners[slices(panel.box)] = number * cv2.resize(panel.usable, panel.box[2:])
-    return Figure(**vars(scene), panels=tuple(map(Described.of, panels)), owners=owners)
-
-
-def find_panel_keypoints(figure: Figure, settings: Settings) -> Keypoints:
-    """The keypoints of each panel, at the zoom that an image of all their pixels would get."""
-    boxes = [each.panel.box for each in figure.panels]
-    side = max(1, round(sum(box.width * box.height for box in boxes) ** 0.5))
-    zoom = choose_zoom((side, side), settings)
-    xy, sigma = [np.empty((0, 2))], [np.empty(0)]
-    layers: list[Layer] = []
-    for box in boxes:
-        grey = figure.grey[slices(box)]
-        found = find_keypoints(Scene(grey, grey, None, box[:1:-1]), settings, zoom)
-        xy.append(found.xy + box[:2])
-        sigma.append(found.sigma)
-        layers.extend(found.layers)
-    return Keypoints(figure, zoom, np.concatenate(xy), np.concatenate(sigma), tuple(layers))
+        labels[slices(panel.box)] = number * cv2.resize(panel.usable, panel.box[2:])
+    return replace(scene, areas=Areas([panel.box for panel in panels], labels))

@@ -8,20 +8,22 @@ import numpy as np
 
 from cmfd.finders.panels.content import is_drawn
 from cmfd.finders.panels.design import Excuse, excuse_within, excuses
-from cmfd.finders.panels.figure import Figure
+from cmfd.finders.panels.figure import split
 from cmfd.finders.panels.overlap import Guess
 from cmfd.finders.panels.pairs import Pair, find_pairs
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import apply, chain, corners, enclose, intersect, invert, pull, shift
 from cmfd.regions import Copy, Heat, Patch
+from cmfd.scene import Scene
+from cmfd.settings import Settings
 
 
-def find_reuse(figure: Figure, clones: Sequence[Copy]) -> list[Copy]:
-    """The pairs among a figure's panels and bands, after the `clones` found within them."""
-    count = len(figure.panels)
-    pairs = find_pairs(figure.panels, np.ones((count, count), bool))
-    copies = as_copies(pairs, {each.panel: 0 for each in figure.panels})
-    kept = [excused(figure, copy) for copy in clones if not is_drawn(figure.grey, copy.source.box)]
+def find_reused_panels(scene: Scene, clones: list[Copy], settings: Settings) -> list[Copy]:
+    """The `clones` that are no drawings, and then the pairs among a figure's panels and bands."""
+    panels = scene.derived(split)
+    pairs = find_pairs(panels, np.ones((len(panels), len(panels)), bool))
+    copies = as_copies(pairs, {each.panel: 0 for each in panels})
+    kept = [excused(scene, copy) for copy in clones if not is_drawn(scene.grey, copy.source.box)]
     return kept + [copy for copy in copies if not any(repeats(copy, clone) for clone in kept)]
 
 
@@ -56,8 +58,8 @@ def shared_part(guess: Guess) -> Patch:
     return Patch.tight(box, pull(present, chain(invert(first.outward), guess.transform), box) > 64)
 
 
-def excused(figure: Figure, copy: Copy) -> Copy:
-    if (excuse := excuse_within(figure, copy)) is None:
+def excused(scene: Scene, copy: Copy) -> Copy:
+    if (excuse := excuse_within(scene, copy)) is None:
         return copy
     return replace(copy, score=excuse.lower(copy.score), note=excuse.note)
 

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     except UnreadableImage as error:
         raise UserError(f"cannot inspect {uris.public(uri)}: {error}") from None
 
-    image, name, pairs = found.image, uris.name(uri), found.lines()
+    image, result, name, pairs = found.image, found.result, uris.name(uri), found.lines()
     if found.noun == "page":
         name += f" ({found.name(image.frame)})"
     elif image.frames > 1:
@@ -69,16 +69,18 @@ def run(args: argparse.Namespace) -> int:
     if image.channel:
         name += f" ({image.channel} channel)"
     verdict = (
-        f"{'flagged as forged' if found.flagged else 'no copy found'}, score {found.score:.2f} "
+        f"{'flagged as forged' if result.forged else 'no copy found'}, score {result.score:.2f} "
         f"(threshold {settings.threshold:g}, preset {args.preset})"
     )
     print(f"{printable(name)}: {verdict}")
     for number, pair in enumerate(pairs, start=1):
         print(f"  {number}. {pair}")
-    if found.repeated_panels:
-        print(f"Repeated panels, flagged or not: {found.repeated_panels:,}")
-    if others := sorted(found.flagged - {image.frame}):
+    if result.repeated_panels:
+        print(f"Repeated panels, flagged or not: {result.repeated_panels:,}")
+    if others := sorted({frame.frame for frame in result.frames if frame.forged} - {image.frame}):
         print(f"Other flagged {found.noun}s:", ", ".join(str(frame + 1) for frame in others))
+    if result.error:
+        print(f"Not searched to its end: {printable(result.error)}")
     if image.frames > limits.max_frames:
         print(
             f"Searched {limits.max_frames:,} of {image.frames:,} {found.noun}s (see --max-frames)."

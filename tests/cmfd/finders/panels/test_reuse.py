@@ -71,7 +71,7 @@ def test_the_transform_takes_each_place_to_its_twin(seed):
 
 
 def panels_of(*rows):
-    return [each.panel for each in split(prepare(figure(*rows)[0])).panels]
+    return [each.panel for each in split(prepare(figure(*rows)[0]))]
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
@@ -194,7 +194,7 @@ def test_a_pair_that_may_be_by_design_is_flagged_below_the_rest():
 def test_more_bands_than_one_image_can_stack_are_compared(monkeypatch):
     monkeypatch.setattr(bands, "MAX_ALIGNED", 1500)
     rows = [[blot(seed, lanes=14)] for seed in (*range(26), 7)]
-    blots = [each.lanes for each in split(prepare(figure(*rows)[0])).panels]
+    blots = [each.lanes for each in split(prepare(figure(*rows)[0]))]
     guesses = list(bands.search(blots, np.ones((len(blots), len(blots)), bool)))
     assert len(guesses) * bands.TILE.height > 2**15
     assert set(guesses[0][:2]) == {blots[7].panel, blots[26].panel}
@@ -218,6 +218,6 @@ def test_a_full_album_lets_old_frames_go_and_reports_each_pair_once(monkeypatch)
     monkeypatch.setattr(album, "MAX_FIELDS", 4)
     book = Album()
     for frame, seed in enumerate([0, 1, 2, 2, 3, 3, 0]):
-        book.add(frame, split(prepare(figure([tissue(seed)])[0])))
+        book.add(frame, prepare(figure([tissue(seed)])[0]))
     sound = [reuse.frames for reuse in book.compare() if reuse.region.score >= 0.5]
     assert sorted(sound) == [(2, 3), (4, 5)]

@@ -9,7 +9,7 @@ from cmfd.decoding import ImageFile, Limits
 from tests.cmfd.decoding.pdfs import paper
 from tests.cmfd.finders.panels.drawing import blot, figure, tissue
 from transforms.results import schema
-from transforms.sandbox.image_in_progress import advance, start, with_settings
+from transforms.scanning.image_in_progress import advance, start, with_settings
 from transforms.storage import File
 
 PAPER = paper(
