@@ -17,7 +17,7 @@ import cmfd
 from benchmarks import held_out
 from benchmarks.experiment import table
 from benchmarks.held_out import HeldOut
-from cmfd.training.cases import PLATFORM
+from cmfd.training.cases import TYPICAL_UPLOAD
 from transforms.results.scoring import pixel_scores
 
 THRESHOLDS = (0.3, 0.5, 0.7, 0.9)
@@ -42,7 +42,7 @@ class Result(NamedTuple):
 
 
 def measure(image: HeldOut, settings: cmfd.Settings, uploaded: bool, masks: Path | None) -> Result:
-    case = image.case().shared(*PLATFORM) if uploaded else image.case()
+    case = image.case().uploaded(*TYPICAL_UPLOAD) if uploaded else image.case()
     start = time.process_time()
     found = image.detect(case, settings)
     seconds = time.process_time() - start

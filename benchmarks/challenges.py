@@ -18,7 +18,7 @@ from benchmarks import held_out
 from benchmarks.experiment import table
 from benchmarks.held_out import HeldOut
 from cmfd.training import collages, forgeries, recipes
-from cmfd.training.cases import PLATFORM, Case
+from cmfd.training.cases import TYPICAL_UPLOAD, Case
 from cmfd.training.drawn import KINDS
 from cmfd.training.synthesis import compress, forge
 from transforms.results.scoring import pixel_scores
@@ -56,7 +56,7 @@ def host(photos: Sequence[HeldOut], rng: np.random.Generator) -> tuple[HeldOut, 
     sizes = Counter(photo.set for photo in photos)
     odds = np.array([sizes[photo.set] ** -0.5 for photo in photos])
     photo = photos[rng.choice(len(photos), p=odds / odds.sum())]
-    return photo, recipes.some_of(photo.case().image, rng)
+    return photo, recipes.random_crop(photo.case().image, rng)
 
 
 def attack(name: str, seed: int, photos: Sequence[HeldOut], settings: cmfd.Settings) -> float:
@@ -68,12 +68,12 @@ def attack(name: str, seed: int, photos: Sequence[HeldOut], settings: cmfd.Setti
     for attempt in count():
         photo, image = host(photos, rng := np.random.default_rng([1, seed, attempt]))
         size = round(SIZE * min(image.shape[:2]))
-        centre = forgeries.smoothest(image, size, rng) if smooth else None
+        centre = forgeries.smooth_point(image, size, rng) if smooth else None
         with suppress(ValueError):  # no room
             forgery = forge(image, rng, **{"size": size, "centre": centre} | options)
             break
     case = Case(compress(forgery.image, quality) if quality else forgery.image, forgery.mask)
-    case = case.shared(*PLATFORM) if platform else case
+    case = case.uploaded(*TYPICAL_UPLOAD) if platform else case
     return pixel_scores(photo.detect(case, settings).mask, case.cloned).f1
 
 

@@ -38,7 +38,7 @@ class HeldOut(NamedTuple):
     def case(self) -> Case:
         mask = self.path.parents[1] / "masks" / f"{self.path.stem}.png"
         cloned = decode_mask(mask.read_bytes(), DEFAULT_MAX_PIXELS) if self.forged else None
-        return Case(jobs.picture(self.path.read_bytes()), cloned, self.set in PASTED_ONLY)
+        return Case(jobs.decode_rgb(self.path.read_bytes()), cloned, self.set in PASTED_ONLY)
 
     def detect(self, case: Case, settings: cmfd.Settings) -> cmfd.Detection:
         return cmfd.detect(case.image, replace(settings, model=self.model.read_text()))

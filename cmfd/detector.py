@@ -24,7 +24,7 @@ from cmfd.phrases import heat_map, keep_best, match_again
 from cmfd.regions import Copy, apply_threshold, assemble
 from cmfd.scene import Scene, prepare
 from cmfd.settings import Settings, resolve
-from cmfd.verification import TOLERANCE, load_model, orient, screen, verify
+from cmfd.verification import SAME_CLUSTER_PIXELS, load_model, orient, screen, verify
 from cmfd.words import Keypoints, Matches, find_keypoints, index, matching
 
 # Each is given a scene and the copies that were found so far, and returns them with its own.
@@ -136,7 +136,9 @@ def trace(image: np.ndarray, settings: Settings | str = "default") -> Trace:
     pitch = max(scene.input_shape) / max(scene.shape)
     heat = heat_map(scene, zoom, settings)
     if settings.verify:  # most clusters are accidents, and would hide the rest
-        clusters = [c for c in clusters if any(explains(copy, c, TOLERANCE) for copy in copies)]
+        clusters = [
+            c for c in clusters if any(explains(copy, c, SAME_CLUSTER_PIXELS) for copy in copies)
+        ]
     return Trace(
         keypoints=np.column_stack([keypoints.xy, keypoints.sigma]) * pitch,
         word_matches=words.xy[words.distance.argsort(kind="stable")] * pitch,

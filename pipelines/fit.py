@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import apache_beam as beam
 
-from transforms.fit_model import CheckPairs, FitFinders, FitJudges, SearchCases
-from transforms.fitting.lessons import Lesson
+from transforms.fit_model import CheckPairs, FitJudges, FitProposers, SearchCases
+from transforms.fitting.training_cases import TrainingCase
 
 
-def build(pipeline: beam.Pipeline, lessons: Sequence[Lesson], output: str) -> beam.PCollection:
-    """Add to `pipeline` the fit of a model to `lessons`, which ends with the file `output`."""
+def build(pipeline: beam.Pipeline, cases: Sequence[TrainingCase], output: str) -> beam.PCollection:
+    """Add to `pipeline` the fit of a model to `cases`, which ends with the file `output`."""
     return (
         pipeline
-        | beam.Create(lessons, reshuffle=False)
+        | beam.Create(cases, reshuffle=False)
         | SearchCases(output)
-        | FitFinders(output)
+        | FitProposers(output)
         | CheckPairs(output)
         | FitJudges(output)
     )

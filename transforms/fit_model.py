@@ -6,41 +6,41 @@ from dataclasses import dataclass
 
 import apache_beam as beam
 
-from transforms.fitting import folds, outcome, studies
-from transforms.fitting.lessons import Lesson
+from transforms.fitting import case_features, folds, outcome
+from transforms.fitting.training_cases import TrainingCase
 from transforms.ordering import Gather, Group, Spread, items
 
-STEPS_DONE = Counter[str]()  # by output, in this process: two for each lesson
+STEPS_DONE = Counter[str]()  # by output, in this process: two for each case
 
 
 @dataclass(eq=False, repr=False)
 class SearchCases(beam.PTransform):
-    """Make each lesson's case, and find its candidates. Gives a `Study` of each."""
+    """Make and search each `TrainingCase`. Gives its `CaseFeatures`."""
 
     output: str
 
-    def expand(self, lessons: beam.PCollection) -> beam.PCollection:
-        return lessons | Spread() | beam.FlatMap(_search, self.output)
+    def expand(self, cases: beam.PCollection) -> beam.PCollection:
+        return cases | Spread() | beam.FlatMap(_search, self.output)
 
 
 @dataclass(eq=False, repr=False)
-class FitFinders(beam.PTransform):
-    """Deal the studies into folds, and fit the gate and the pixel network without each."""
+class FitProposers(beam.PTransform):
+    """Assign the cases to folds, and fit the gate and the pixel network without each fold."""
 
     output: str
 
     def expand(self, searched: beam.PCollection) -> beam.PCollection:
-        return (searched,) | Gather() | beam.FlatMap(_fit_finders, self.output)
+        return (searched,) | Gather() | beam.FlatMap(_fit_proposers, self.output)
 
 
 @dataclass(eq=False, repr=False)
 class CheckPairs(beam.PTransform):
-    """Outline and measure each study's pairs, with the finder that never saw it."""
+    """Outline and measure each case's pairs, with the proposer that never saw it."""
 
     output: str
 
-    def expand(self, dealt: beam.PCollection) -> beam.PCollection:
-        return dealt | Spread() | beam.FlatMap(_check, self.output)
+    def expand(self, assigned: beam.PCollection) -> beam.PCollection:
+        return assigned | Spread() | beam.FlatMap(_check, self.output)
 
 
 @dataclass(eq=False, repr=False)
@@ -53,22 +53,22 @@ class FitJudges(beam.PTransform):
         return (checked,) | Gather() | beam.Map(_fit_judges, self.output)
 
 
-def _search(lesson: Lesson, output: str) -> Iterator[studies.Study]:
-    study = studies.search(lesson, output)
-    STEPS_DONE[output] += 1 if study else 2
-    yield from [study] if study else []
+def _search(case: TrainingCase, output: str) -> Iterator[case_features.CaseFeatures]:
+    record = case_features.search(case, output)
+    STEPS_DONE[output] += 1 if record else 2
+    yield from [record] if record else []
 
 
-def _fit_finders(group: Group, output: str) -> Iterator[studies.Study]:
-    yield from folds.fit_finders(list(items(group)), output)
+def _fit_proposers(group: Group, output: str) -> Iterator[case_features.CaseFeatures]:
+    yield from folds.fit_proposers(list(items(group)), output)
 
 
-def _check(study: studies.Study, output: str) -> Iterator[studies.Study]:
-    checked = studies.check(study, output)
+def _check(record: case_features.CaseFeatures, output: str) -> Iterator[case_features.CaseFeatures]:
+    checked = case_features.check(record, output)
     STEPS_DONE[output] += 1
     yield from [checked] if checked else []
 
 
 def _fit_judges(group: Group, output: str) -> None:
-    checked = sorted(items(group), key=lambda study: study.lesson.key)
+    checked = sorted(items(group), key=lambda record: record.case.key)
     outcome.write(output, checked, *folds.fit_judges(checked))

@@ -9,9 +9,9 @@ __all__ = [
     "cases",
     "compress",
     "drawn",
-    "finder",
     "forge",
     "judging",
+    "proposer",
     "recipes",
     "searches",
 ]

@@ -11,7 +11,7 @@ from cmfd.scene import blur, resize
 from cmfd.training.synthesis import compress
 
 MIN_EDGE = 160  # pixels; a platform leaves a smaller picture alone
-PLATFORM = 0.6, 75  # the zoom and the JPEG quality of a typical upload
+TYPICAL_UPLOAD = 0.6, 75  # the zoom and the JPEG quality of a typical upload
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class Case:
     panels: np.ndarray | None = None
     """Separate pictures that show the same thing."""
 
-    def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> "Case":
-        """After a change of geometry, which `move` makes to the image and to each mask."""
+    def warped(self, move: Callable[[np.ndarray], np.ndarray]) -> "Case":
+        """The case after `move`, a change of geometry, is applied to its image and each mask."""
         masks: dict[str, Any] = {
             name: move(mask * np.uint8(255)) > 127
             for name in ("cloned", "pasted", "panels")
@@ -36,21 +36,21 @@ class Case:
         }
         return replace(self, image=move(self.image), **masks)
 
-    def shared(self, zoom: float, quality: int) -> "Case":
-        """After a platform has resized and recompressed it."""
-        small = self.moved(lambda each: resize(each, zoom))
+    def uploaded(self, zoom: float, quality: int) -> "Case":
+        """The case resized by `zoom` and saved as JPEG at `quality`, as a platform does."""
+        small = self.warped(lambda each: resize(each, zoom))
         return replace(small, image=compress(small.image, quality))
 
 
-def share(case: Case, rng: np.random.Generator) -> Case:
-    """After some platform or other."""
+def random_upload(case: Case, rng: np.random.Generator) -> Case:
+    """The case after an upload with a random zoom and JPEG quality."""
     shape = case.image.shape[:2]
     zoom = min(rng.uniform(0.5, 0.85), rng.uniform(1000, 2000) / max(shape))
-    return case.shared(min(max(zoom, MIN_EDGE / min(shape)), 1), int(rng.integers(62, 90)))
+    return case.uploaded(min(max(zoom, MIN_EDGE / min(shape)), 1), int(rng.integers(62, 90)))
 
 
 def reprocess(case: Case, rng: np.random.Generator) -> Case:
-    """Perhaps greyed, blurred or noised; then shared, saved as JPEG, or left alone."""
+    """The case, perhaps greyed, blurred or noised; then uploaded, saved as JPEG, or left alone."""
     image = case.image
     if rng.random() < 0.06:
         image = cv2.cvtColor(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), cv2.COLOR_GRAY2RGB)
@@ -60,11 +60,12 @@ def reprocess(case: Case, rng: np.random.Generator) -> Case:
         image = with_grain(image, rng.uniform(1, 5), rng)
     fate = rng.random()
     if fate < 0.35:
-        return share(replace(case, image=image), rng)
+        return random_upload(replace(case, image=image), rng)
     return replace(case, image=compress(image, int(rng.integers(45, 98))) if fate < 0.78 else image)
 
 
 def with_grain(image: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
+    """A uint8 copy of an H×W×3 image with Gaussian noise of `sigma` grey levels."""
     grain = rng.standard_normal((*image.shape[:2], rng.choice([1, 3])), np.float32)
     grain = np.atleast_3d(blur(grain, rng.uniform(0.1, 1)))
     return (image + grain * sigma / grain.std()).clip(0, 255).astype(np.uint8)

@@ -12,7 +12,7 @@ from cmfd.scene import resize
 from cmfd.training.cases import Case, reprocess, with_grain
 from cmfd.training.drawn import KINDS, caption, style
 from cmfd.training.drawn.style import between, pick
-from cmfd.training.forgeries import edited
+from cmfd.training.forgeries import random_forgery
 from cmfd.training.synthesis import compress
 
 GRIDS = [(1, 2), (1, 2), (1, 2), (2, 1), (2, 1), (2, 1), (2, 2), (2, 2), (3, 1), (1, 3), (2, 3)]
@@ -24,15 +24,15 @@ def grid(photo: np.ndarray, rng: np.random.Generator) -> Case:
     picture = resize(photo, min(1, rng.uniform(600, 1000) / max(rows, columns) / max(photo.shape)))
     repeats = rng.permutation(rows * columns) < between(rng, 2, rows * columns)
     cells = [
-        Case(retake(picture, rng), panels=np.ones(picture.shape[:2], bool))
+        Case(varied_repeat(picture, rng), panels=np.ones(picture.shape[:2], bool))
         if repeat
-        else Case(something_else(picture, rng), panels=np.zeros(picture.shape[:2], bool))
+        else Case(unrelated_panel(picture, rng), panels=np.zeros(picture.shape[:2], bool))
         for repeat in repeats
     ]
     return reprocess(tile(cells, columns, rng), rng)
 
 
-def retake(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def varied_repeat(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The picture again: as it is, closer, from one side, in another tone, or with a caption."""
     height, width = picture.shape[:2]
     y, x = np.indices((height, width), np.float32)
@@ -51,7 +51,7 @@ def retake(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return caption(again, rng)[0] if rng.random() < 0.25 else again
 
 
-def something_else(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def unrelated_panel(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A panel of the same size that shares nothing with the picture."""
     if rng.random() < 0.5:
         return cv2.resize(KINDS["text"](rng, picture), picture.shape[1::-1])
@@ -79,10 +79,10 @@ def tile(cells: Sequence[Case], columns: int, rng: np.random.Generator) -> Case:
     ]
     paper = pick(rng, [(255, 255, 255), (255, 255, 255), (0, 0, 0), style.colour(rng)])
     shape = boxes[-1].y + height + bottom, boxes[-1].x + width + right, 3
-    return lay(np.full(shape, paper, np.uint8), cells, boxes)
+    return paste_cells(np.full(shape, paper, np.uint8), cells, boxes)
 
 
-def lay(page: np.ndarray, cells: Sequence[Case], boxes: Sequence[Box]) -> Case:
+def paste_cells(page: np.ndarray, cells: Sequence[Case], boxes: Sequence[Box]) -> Case:
     """Draw each cell in its box, and its masks with it."""
     masks: dict[str, Any] = {}
     for cell, box in zip(cells, boxes, strict=True):
@@ -108,10 +108,12 @@ def thumbnail(photo: np.ndarray, rng: np.random.Generator) -> Case:
     ]
     opacity = pick(rng, [1, 1, rng.uniform(0.4, 0.8)])
     small = cv2.addWeighted(small, opacity, page[slices(boxes[1])], 1 - opacity, 0)
-    case = lay(page, [Case(p, panels=np.ones(p.shape[:2], bool)) for p in (large, small)], boxes)
+    case = paste_cells(
+        page, [Case(p, panels=np.ones(p.shape[:2], bool)) for p in (large, small)], boxes
+    )
     if rng.random() < 0.35:
         turn = cv2.getRotationMatrix2D((width / 2, height / 2), rng.uniform(-5, 5), 1)
-        case = case.moved(lambda each: cv2.warpAffine(each, turn, (width, height)))
+        case = case.warped(lambda each: cv2.warpAffine(each, turn, (width, height)))
         case = replace(case, image=with_grain(case.image, rng.uniform(1, 4), rng))
     return reprocess(case, rng)
 
@@ -128,22 +130,22 @@ def inset(photo: np.ndarray, rng: np.random.Generator) -> Case:
     margin = pick(rng, [0, between(rng, 0, 0.02 * width)])
     corner = Box(width - side - margin, pick(rng, [margin, height - side - margin]), side, side)
     cells = [Case(p, panels=np.ones(p.shape[:2], bool)) for p in (photo[slices(detail)], shown)]
-    case = lay(photo.copy(), cells, [detail, corner])
+    case = paste_cells(photo.copy(), cells, [detail, corner])
     if rng.random() < 0.5:
         cv2.rectangle(case.image, detail, ink, 2)
-    return reprocess(case.moved(np.fliplr) if rng.random() < 0.5 else case, rng)
+    return reprocess(case.warped(np.fliplr) if rng.random() < 0.5 else case, rng)
 
 
 def clone_in_panel(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """A forgery beside other panels, or within a screenshot."""
-    forgery = edited(resize(photo, min(1, 600 / max(photo.shape))), rng)
+    forgery = random_forgery(resize(photo, min(1, 600 / max(photo.shape))), rng)
     height, width = forgery.image.shape[:2]
     if rng.random() < 0.5:
         rows, columns = pick(rng, GRIDS[:8])
-        cells = [Case(something_else(forgery.image, rng)) for _ in range(rows * columns)]
+        cells = [Case(unrelated_panel(forgery.image, rng)) for _ in range(rows * columns)]
         cells[rng.integers(len(cells))] = forgery
         return reprocess(tile(cells, columns, rng), rng)
     page = KINDS[pick(rng, ["app", "text", "code"])](rng, photo)
     x, y = between(rng, 0, page.shape[1] - width), between(rng, 0, len(page) - height)
     forgery = replace(forgery, image=compress(forgery.image, between(rng, 80, 98)))
-    return reprocess(lay(page, [forgery], [Box(x, y, width, height)]), rng)
+    return reprocess(paste_cells(page, [forgery], [Box(x, y, width, height)]), rng)

@@ -11,12 +11,14 @@ from cmfd.morphology import keep_parts
 from cmfd.regions import Patch
 from cmfd.scene import Scene
 from cmfd.training.cases import Case
-from cmfd.verification import Candidate, Check, around
-from cmfd.verification.outline import MARGIN, POINTS, first_window, realign, spread_over
+from cmfd.verification import Candidate, Check, points_around
+from cmfd.verification.outline import MARGIN, POINTS, first_window, realign, sample_points
 from cmfd.verification.overlay import overlay, pixel_features
 
 TRUE, FALSE, UNSURE = 1, 0, -1
-PERFECT = 3.2  # Fisher's z of a pair so alike that, outside a mask, the mask may have forgotten it
+NEAR_IDENTICAL = (
+    3.2  # Fisher's z of a pair so alike that, outside a mask, the mask may have forgotten it
+)
 PIXELS, NO_PIXELS = 400, np.empty((0, 0))  # taken from each window
 FAR, FAR_ODDS = 70, 0.2  # pixels beyond the usual window, and how likely one there is to be taken
 
@@ -25,7 +27,7 @@ def masked_shares(candidates: Sequence[Candidate], mask: np.ndarray) -> np.ndarr
     """(n, 2): how much of each end of each candidate lies on a mask."""
     whole, shares = Patch(Box(0, 0, *mask.shape[::-1]), mask), np.zeros((len(candidates), 2))
     for row, candidate in zip(shares, candidates if mask.any() else (), strict=False):
-        points = around(candidate.cluster, 64, 2)
+        points = points_around(candidate.cluster, 64, 2)
         row[:] = [
             whole.holds(p).mean() for p in (points, apply(candidate.cluster.transform, points))
         ]
@@ -35,19 +37,22 @@ def masked_shares(candidates: Sequence[Candidate], mask: np.ndarray) -> np.ndarr
 def label(
     shares: np.ndarray, pasted_only: bool, solid: np.ndarray, alike: np.ndarray
 ) -> np.ndarray:
-    """A masked region also holds accidental pairs, so only a `solid` one is surely true."""
+    """(n,) TRUE, FALSE or UNSURE, from (n, 2) `masked_shares` and (n,) Fisher's z, `alike`.
+
+    A masked region also holds accidental pairs, so only one that is also `solid` is TRUE.
+    """
     masked = shares.max(axis=1) if pasted_only else shares.min(axis=1)
     return np.select(
-        [(masked > 0.5) & solid, (masked < 0.15) & (alike < PERFECT)], [TRUE, FALSE], UNSURE
+        [(masked > 0.5) & solid, (masked < 0.15) & (alike < NEAR_IDENTICAL)], [TRUE, FALSE], UNSURE
     )
 
 
 def label_candidates(
-    signs: Mapping[str, np.ndarray], shares: np.ndarray, pasted_only: bool
+    features: Mapping[str, np.ndarray], shares: np.ndarray, pasted_only: bool
 ) -> np.ndarray:
-    """Which candidates of an image that has a mask should get the full check."""
-    sizes = np.exp(signs["matches"]).round()
-    alike, equal, separation = signs["middle"], signs["equal"], signs["separation"]
+    """(n,) TRUE, FALSE or UNSURE: whether each candidate of a masked image deserves a check."""
+    sizes = np.exp(features["matches"]).round()
+    alike, equal, separation = features["middle"], features["equal"], features["separation"]
     largest = sizes[shares.max(axis=1, initial=0) > 0.5].max(initial=0)
     both = shares.min(axis=1, initial=1) > 0.5
     solid = (sizes >= max(5, min(0.4 * largest, 25))) & (alike > 0.6) & (separation > 0.5)
@@ -59,7 +64,10 @@ def label_candidates(
 def label_checks(
     checks: Sequence[Check], mask: np.ndarray | None, pasted_only: bool, least: float
 ) -> np.ndarray:
-    """Which outlined pairs are those of a mask, and fill the share `least` of one of its parts."""
+    """(n,) TRUE, FALSE or UNSURE: whether each checked pair is one that the mask marks.
+
+    Unless it is nearly identical, a true pair must fill the share `least` of a part of the mask.
+    """
     if mask is None:
         return np.full(len(checks), FALSE)
     shares, solid = np.zeros((len(checks), 2)), np.zeros(len(checks), bool)
@@ -70,7 +78,7 @@ def label_checks(
         hits = [parts[slices(end.box)][end.mask] for end in (check.copy.source, check.copy.target)]
         shares[index] = [(hit > 0).mean() for hit in hits]
         filled = max((np.bincount(hit, minlength=len(sizes)) / sizes)[1:].max() for hit in hits)
-        solid[index] = (filled > least and alike[index] > 0.3) or alike[index] > PERFECT
+        solid[index] = (filled > least and alike[index] > 0.3) or alike[index] > NEAR_IDENTICAL
         solid[index] &= check.evidence["overlap"] < 0.5 or alike[index] > 2.5
     return label(shares, pasted_only, solid, alike)
 
@@ -79,7 +87,7 @@ def copied_pixels(truth: np.ndarray, pasted_only: bool, cluster: Cluster) -> np.
     """The part of the mask that this cluster's transform copies."""
     there = pull(truth * np.uint8(255), cluster.transform, Box(0, 0, *truth.shape[::-1])) > 127
     both = truth | there if pasted_only else truth & there
-    return keep_parts(both.view(np.uint8), around(cluster, 64, 2), 8)
+    return keep_parts(both.view(np.uint8), points_around(cluster, 64, 2), 8)
 
 
 def pixel_examples(
@@ -87,11 +95,11 @@ def pixel_examples(
 ) -> np.ndarray:
     """Rows of features and then a label, from the window around a true cluster."""
     assert case.cloned is not None
-    cluster = realign(scene, cluster, around(cluster, POINTS, 4))
+    cluster = realign(scene, cluster, points_around(cluster, POINTS, 4))
     for _ in range(2):
         if not (copied := copied_pixels(case.cloned, case.pasted_only, cluster)).any():
             return NO_PIXELS
-        cluster = realign(scene, cluster, spread_over(copied, shift(0, 0)))
+        cluster = realign(scene, cluster, sample_points(copied, shift(0, 0)))
     extent = enclose(corners(Box(*cv2.boundingRect(copied))), MARGIN, scene.shape)
     box = enclose(
         np.vstack([corners(extent), corners(first_window(scene, cluster))]), 0, scene.shape

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from cmfd.geometry import chain, shift
-from cmfd.training.cases import Case, reprocess, share, with_grain
+from cmfd.training.cases import Case, random_upload, reprocess, with_grain
 from cmfd.training.drawn import KINDS, caption
 from cmfd.training.objects import cut_out
 from cmfd.training.synthesis import compress, forge
@@ -19,42 +19,44 @@ MOSTLY_BLANK = 0.5  # of a source's pixels equal their neighbours: it is drawn, 
 LETTERED = ["text", "text", "table", "symbol_rows", "chart", "app"]
 
 
-def forged(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
-    """A forgery of something photographed. A copy of drawn content looks like its own repeats."""
+def forge_case(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
+    """Call `forge` with `how`. Refuses a blank source, as drawn content repeats honestly."""
     how.setdefault(
         "shape", rng.choice(["polygon", "object", "ellipse", "box"], p=[0.4, 0.3, 0.15, 0.15])
     )
     forgery = forge(photo, rng, **how)
-    if (spans(photo)[forgery.mask & ~forgery.pasted] == 0).mean() > MOSTLY_BLANK:
+    if (local_range(photo)[forgery.mask & ~forgery.pasted] == 0).mean() > MOSTLY_BLANK:
         raise ValueError("the source is blank")
     return Case(forgery.image, forgery.mask, pasted=forgery.pasted)
 
 
-def spans(photo: np.ndarray) -> np.ndarray:
+def local_range(photo: np.ndarray) -> np.ndarray:
+    """H×W: the largest less the smallest green value in each pixel's 3×3 neighbourhood."""
     return cv2.morphologyEx(photo[..., 1], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
 
 
-def place_by(odds: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+def weighted_point(odds: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+    """A random (x, y), drawn in proportion to an H×W map."""
     odds = odds[::4, ::4].astype(float) + 1e-12
     y, x = np.unravel_index(rng.choice(odds.size, p=odds.ravel() / odds.sum()), odds.shape)
     return 4.0 * x, 4.0 * y
 
 
-def most_drawn_looking(photo: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
-    """Hard edges beside flat colour, as on a sign."""
-    span = spans(photo)
+def drawn_looking_point(photo: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
+    """A random (x, y) where hard edges lie beside flat colour, as on a sign."""
+    span = local_range(photo)
     hard, flat = (cv2.blur(part.astype(np.float32), (50, 50)) for part in (span > 40, span < 6))
-    return place_by((hard.clip(0, 0.3) * flat.clip(0, 0.7)) ** 3, rng)
+    return weighted_point((hard.clip(0, 0.3) * flat.clip(0, 0.7)) ** 3, rng)
 
 
-def smoothest(photo: np.ndarray, size: int, rng: np.random.Generator) -> tuple[float, float]:
-    """The centre of a square that has little detail, and yet is not blank."""
-    span = spans(photo)
+def smooth_point(photo: np.ndarray, size: int, rng: np.random.Generator) -> tuple[float, float]:
+    """A random centre (x, y) of a square that has little detail, and yet is not blank."""
+    span = local_range(photo)
     busy = cv2.blur(np.where(span, span, 12).astype(np.float32), (size, size))
-    return place_by((busy + 2) ** -6, rng)
+    return weighted_point((busy + 2) ** -6, rng)
 
 
-def edited(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
+def random_forgery(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
     """One forgery from the whole range that the detector must find."""
 
     def sometimes(chance: float, value: float, otherwise: float) -> float:
@@ -68,7 +70,7 @@ def edited(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
     if rng.random() < 0.25:  # a post, a window or a sign
         sides = size * 2 ** (rng.uniform(-1, 1) * np.array([1, -1]))
         how.setdefault("shape", np.ones(sides.astype(int), bool))
-    return forged(
+    return forge_case(
         photo,
         rng,
         size=size,
@@ -86,7 +88,7 @@ def edited(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
     )
 
 
-def slab(photo: np.ndarray, rng: np.random.Generator) -> Case:
+def tall_rectangle(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """A tall rectangle, whose own straight seam must not be taken for that between two panels."""
     photo = photo[: round(len(photo) * min(rng.uniform(0.25, 1.5), 1))]
     shares = rng.uniform((0.4, 0.08), (1.1, 0.36)).clip(0, 1)
@@ -108,12 +110,13 @@ def transposed(image: np.ndarray) -> np.ndarray:
 
 
 def anywhere(photo: np.ndarray, rng: np.random.Generator) -> Case:
-    case, luck = edited(photo, rng), rng.random()
+    """A forgery at a random place: at times a tall rectangle, or under a caption."""
+    case, luck = random_forgery(photo, rng), rng.random()
     if luck > 0.88:
         case = (
-            slab(photo, rng)
+            tall_rectangle(photo, rng)
             if rng.random() < 0.6
-            else slab(transposed(photo), rng).moved(transposed)
+            else tall_rectangle(transposed(photo), rng).warped(transposed)
         )
     elif luck < 0.1:
         image, letters = caption(case.image, rng)
@@ -123,21 +126,21 @@ def anywhere(photo: np.ndarray, rng: np.random.Generator) -> Case:
 
 def lookalike(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """A copy that is easily taken for a repeated symbol."""
-    return reprocess(edited(photo, rng, centre=most_drawn_looking(photo, rng)), rng)
+    return reprocess(random_forgery(photo, rng, centre=drawn_looking_point(photo, rng)), rng)
 
 
-def thing(photo: np.ndarray, rng: np.random.Generator) -> Case:
+def whole_object(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """A whole object. It stands out as a sticker does, but it was photographed."""
     box, mask = cut_out(photo, rng)
     centre = box.x + box.width / 2, box.y + box.height / 2
-    return reprocess(edited(photo, rng, shape=mask, centre=centre), rng)
+    return reprocess(random_forgery(photo, rng, shape=mask, centre=centre), rng)
 
 
 def several(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """Copies of different things, so that one repeat does not excuse another."""
     image, (cloned, pasted) = photo, np.zeros((2, *photo.shape[:2]), bool)
     for _ in range(rng.integers(2, 6)):
-        case = edited(image, rng)
+        case = random_forgery(image, rng)
         assert case.cloned is not None and case.pasted is not None
         if not (cloned & case.cloned).any():
             image, cloned, pasted = case.image, cloned | case.cloned, pasted | case.pasted
@@ -145,11 +148,11 @@ def several(photo: np.ndarray, rng: np.random.Generator) -> Case:
 
 
 def smooth(photo: np.ndarray, rng: np.random.Generator) -> Case:
-    """A piece of wall or sky."""
+    """A forgery of a smooth area, such as a piece of wall or sky."""
     size = round(rng.uniform(0.14, 0.33) * min(photo.shape[:2]))
-    case = forged(photo, rng, size=size, centre=smoothest(photo, size, rng))
+    case = forge_case(photo, rng, size=size, centre=smooth_point(photo, size, rng))
     if rng.random() < 0.4:
-        return share(case, rng)
+        return random_upload(case, rng)
     return replace(case, image=compress(case.image, int(rng.integers(72, 96))))
 
 
@@ -159,9 +162,9 @@ def retouched(photo: np.ndarray, rng: np.random.Generator) -> Case:
     y, x = rng.integers(np.subtract(photo.shape[:2], 3 * size))
     near = photo[y : y + 3 * size, x : x + 3 * size]
     how = {"shape": "ellipse", "feather": size * rng.uniform(0.05, 0.2)}
-    dabs = forged(near, rng, size=size, copies=rng.choice([1, 1, 2]), **how)
+    dabs = forge_case(near, rng, size=size, copies=rng.choice([1, 1, 2]), **how)
     margins = y, len(photo) - y - 3 * size, x, photo.shape[1] - x - 3 * size
-    case = dabs.moved(lambda each: cv2.copyMakeBorder(each, *margins, cv2.BORDER_CONSTANT))
+    case = dabs.warped(lambda each: cv2.copyMakeBorder(each, *margins, cv2.BORDER_CONSTANT))
     image = photo.copy()
     image[y : y + 3 * size, x : x + 3 * size] = dabs.image
     return reprocess(replace(case, image=image), rng)
@@ -170,7 +173,7 @@ def retouched(photo: np.ndarray, rng: np.random.Generator) -> Case:
 def photographed(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """An honest sign or document as a camera sees it: its shapes repeat, and its grain does not."""
     drawing = KINDS[rng.choice(LETTERED)](rng, photo)
-    x, y = most_drawn_looking(drawing, rng)
+    x, y = drawn_looking_point(drawing, rng)
     view = cv2.getRotationMatrix2D((x, y), rng.uniform(-5, 5), rng.uniform(1, 4))
     view = chain(view, shift(400 - x, 300 - y))
     seen = cv2.warpAffine(drawing, view, (800, 600), None, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE)
@@ -180,10 +183,10 @@ def photographed(photo: np.ndarray, rng: np.random.Generator) -> Case:
 
 
 def lettering(photo: np.ndarray, rng: np.random.Generator) -> Case:
-    """Such a sign or document, with a part of it pasted."""
+    """A photographed sign or document, with a part of it pasted."""
     image = photographed(photo, rng).image
-    centre, size = most_drawn_looking(image, rng), int(rng.integers(40, 150))
-    case = forged(image, rng, size=size, centre=centre, shape=rng.choice(["box", "polygon"]))
+    centre, size = drawn_looking_point(image, rng), int(rng.integers(40, 150))
+    case = forge_case(image, rng, size=size, centre=centre, shape=rng.choice(["box", "polygon"]))
     if rng.random() < 0.4:
         return case
     return replace(case, image=compress(case.image, int(rng.integers(82, 98))))

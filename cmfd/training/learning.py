@@ -13,8 +13,8 @@ from sklearn.neural_network import MLPClassifier
 from cmfd.verification import Classifier, Network, Trees
 
 DEPTH = 4  # of a tree
-BEYOND = 1e30  # a threshold that no input passes
-NEVER = Classifier((), offset=-9)
+NO_SPLIT = 1e30  # a threshold that no input passes
+ALWAYS_NO = Classifier((), offset=-9)
 
 
 class Examples(NamedTuple):
@@ -25,7 +25,7 @@ class Examples(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Hyperparameters:
     units: int
     members: int
     """Networks trained from different starts. Their mean is again one network, only wider."""
@@ -36,16 +36,18 @@ class Schedule:
     """If there are any, they have the same say as the networks."""
 
 
-def train(names: Sequence[str], examples: Examples, schedule: Schedule) -> Classifier:
+def train(names: Sequence[str], examples: Examples, params: Hyperparameters) -> Classifier:
+    """Fit a binary classifier whose input columns are `names`; `ALWAYS_NO` if no label is true."""
     if not examples.labels.any():
-        return NEVER
-    network = train_network(examples, schedule)
-    if not schedule.trees:
+        return ALWAYS_NO
+    network = train_network(examples, params)
+    if not params.trees:
         return Classifier(tuple(names), network)
-    return Classifier(tuple(names), network, train_trees(examples, schedule.trees), slope=0.5)
+    return Classifier(tuple(names), network, train_trees(examples, params.trees), slope=0.5)
 
 
-def train_network(examples: Examples, schedule: Schedule) -> Network:
+def train_network(examples: Examples, params: Hyperparameters) -> Network:
+    """Fit several one-layer networks, and merge them into one that takes unscaled inputs."""
     low, high = np.quantile(
         examples.inputs[:: 1 + len(examples.inputs) // 50_000], [0.001, 0.999], axis=0
     )
@@ -53,17 +55,17 @@ def train_network(examples: Examples, schedule: Schedule) -> Network:
     mean, spread = inputs.mean(axis=0), inputs.std(axis=0) + 1e-3
     standard, weights = ((inputs - mean) / spread).astype(np.float32), examples.weights
     hidden, output, bias = [], [], 0.0
-    for seed in range(schedule.members):
+    for seed in range(params.members):
         member = MLPClassifier(
-            (schedule.units,), alpha=schedule.decay, learning_rate_init=3e-3, random_state=seed,
-            batch_size=min(schedule.batch, len(inputs) // 40 + 1), max_iter=schedule.epochs,
+            (params.units,), alpha=params.decay, learning_rate_init=3e-3, random_state=seed,
+            batch_size=min(params.batch, len(inputs) // 40 + 1), max_iter=params.epochs,
         )  # fmt: skip
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             member.fit(standard, examples.labels, sample_weight=weights / weights.mean())
         first = member.coefs_[0].T / spread
         hidden.append(np.column_stack([first, member.intercepts_[0] - first @ mean]))
-        output.append(member.coefs_[1][:, 0] / schedule.members)
-        bias += member.intercepts_[1][0] / schedule.members
+        output.append(member.coefs_[1][:, 0] / params.members)
+        bias += member.intercepts_[1][0] / params.members
     units, last = np.vstack(hidden), np.concatenate(output)
     alive = np.abs(last) * np.abs(units[:, :-1] * spread).sum(axis=1) > 1e-4
     arrays = low, high, units[alive], np.append(last[alive], bias)
@@ -71,6 +73,7 @@ def train_network(examples: Examples, schedule: Schedule) -> Network:
 
 
 def train_trees(examples: Examples, count: int) -> Trees:
+    """Fit `count` boosted trees, and pad each to a complete tree of `DEPTH`."""
     boosted = HistGradientBoostingClassifier(
         max_iter=count, max_depth=DEPTH, learning_rate=0.1, max_features=0.3, max_bins=63,
         l2_regularization=3.0, early_stopping=False, random_state=0,
@@ -85,6 +88,6 @@ def train_trees(examples: Examples, count: int) -> Trees:
             level = np.where(level["is_leaf"].repeat(2), level.repeat(2), children)
         nodes = np.concatenate(splits)
         inputs.append(nodes["feature_idx"])
-        thresholds.append(np.where(nodes["is_leaf"], BEYOND, nodes["num_threshold"]))
+        thresholds.append(np.where(nodes["is_leaf"], NO_SPLIT, nodes["num_threshold"]))
         leaves.append(level["value"] + boosted._baseline_prediction.item() / count)
     return Trees(*(np.array(each, np.float32) for each in (inputs, thresholds, leaves)))

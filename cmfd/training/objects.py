@@ -8,12 +8,12 @@ from cmfd.morphology import disc, fill_holes, keep_parts
 from cmfd.scene import blur, resize
 
 TRIES = 8
-SURVEYED = 160  # pixels; the long edge of the picture in which things are sought
+WORKING_EDGE = 160  # pixels; the long edge of the picture in which things are sought
 
 
 def cut_out(photo: np.ndarray, rng: np.random.Generator) -> tuple[Box, np.ndarray]:
     """A thing that stands out in colour from what surrounds it: its box, and its mask in that."""
-    colours, zoom = cv2.cvtColor(photo, cv2.COLOR_RGB2LAB), SURVEYED / max(photo.shape)
+    colours, zoom = cv2.cvtColor(photo, cv2.COLOR_RGB2LAB), WORKING_EDGE / max(photo.shape)
     survey = resize(colours, zoom) * np.array([0.5, 1, 1], np.float32)
     for size in min(photo.shape[:2]) * np.exp(rng.uniform(np.log(0.07), np.log(0.28), TRIES)):
         inner, outer = (cv2.blur(survey, (round(k * size * zoom) | 1,) * 2) for k in (0.7, 2))

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmfd.scene import resize
 from cmfd.training import collages, forgeries
-from cmfd.training.cases import MIN_EDGE, PLATFORM, Case, reprocess, share
+from cmfd.training.cases import MIN_EDGE, TYPICAL_UPLOAD, Case, random_upload, reprocess
 from cmfd.training.drawn import KINDS
 
 TRIES = 4  # a recipe may not suit the part of the photo that it is given
@@ -25,13 +25,13 @@ def drawing(photo: np.ndarray, rng: np.random.Generator) -> Case:
 AS_IT_IS, UPLOADED, SHARED = "as it is", "uploaded", "shared"
 VARIANTS: dict[str, Callable[[Case, np.random.Generator], Case]] = {
     AS_IT_IS: lambda case, _: case,
-    UPLOADED: lambda case, _: case.shared(*PLATFORM),
-    SHARED: share,
+    UPLOADED: lambda case, _: case.uploaded(*TYPICAL_UPLOAD),
+    SHARED: random_upload,
 }
 RECIPES: dict[str, tuple[float, Callable[[np.ndarray, np.random.Generator], Case]]] = {
     "anywhere": (0.08, forgeries.anywhere),
     "several": (0.06, forgeries.several),
-    "thing": (0.17, forgeries.thing),
+    "thing": (0.17, forgeries.whole_object),
     "lookalike": (0.05, forgeries.lookalike),
     "smooth": (0.06, forgeries.smooth),
     "retouched": (0.12, forgeries.retouched),
@@ -50,21 +50,21 @@ WITH_CLONES = (
 WITH_PANELS = ("grid", "thumbnail", "inset")
 
 
-def make(recipe: str, original: Case, rng: np.random.Generator) -> Case | None:
+def make_case(recipe: str, original: Case, rng: np.random.Generator) -> Case | None:
     """A variant of a case or, by one of `RECIPES`, a new case. None if the image does not suit."""
     if recipe in VARIANTS:
         return VARIANTS[recipe](original, rng)
     image = original.image
     for _ in range(TRIES if min(image.shape[:2]) >= MIN_EDGE else 0):
         with suppress(ValueError):
-            photo = some_of(image, rng)
-            if (forgeries.spans(photo) == 0).mean() < MOSTLY_DRAWN:
+            photo = random_crop(image, rng)
+            if (forgeries.local_range(photo) == 0).mean() < MOSTLY_DRAWN:
                 return RECIPES[recipe][1](photo, rng)
     return None
 
 
-def some_of(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A window of modest size, as that is cheap. Mostly it keeps its pixels and JPEG grid."""
+def random_crop(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A crop of modest size, as that is cheap. Mostly it keeps its pixels and JPEG grid."""
     most = rng.integers((400, 500), (760, 1000)) * rng.choice([1, 2], p=[0.93, 0.07])
     if (zoom := (most / image.shape[:2]).max()) < 1 and rng.random() < 0.5:
         image = resize(image, zoom)

@@ -14,7 +14,7 @@ from cmfd.scene import Scene
 from cmfd.settings import Settings
 from cmfd.training import examples
 from cmfd.training.cases import Case
-from cmfd.verification import SIGNS, Candidate, by_name, load_model, screen, verify
+from cmfd.verification import GATE_FEATURES, Candidate, features_by_name, load_model, screen, verify
 from cmfd.words import Matches, Words
 
 
@@ -22,7 +22,7 @@ from cmfd.words import Matches, Words
 class Search:
     """Named arrays that are stored together, and read when they are first asked for.
 
-    Of the candidates: `signs`, `shares` of each end on the case's mask, and their clusters.
+    Of the candidates: gate features (`signs`), `shares` of each end on the mask, and clusters.
     Of the image: the `shipped` model's score, what it `flagged`, `pixels` examples, and matches.
     """
 
@@ -36,16 +36,17 @@ class Search:
         return np.load(io.BytesIO(self.stored))
 
     @property
-    def signs(self) -> dict[str, np.ndarray]:
-        return by_name(self["signs"])
+    def features(self) -> dict[str, np.ndarray]:
+        return features_by_name(self["signs"])
 
     def flagged(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The (H, W) bool mask that the shipped model gave the image of this shape."""
         mask = np.zeros(shape[0] * shape[1], np.uint8)
         mask[self["flagged"]] = 1  # where each run of flagged pixels starts or ends
         return np.bitwise_xor.accumulate(mask).reshape(shape[:2]) > 0
 
     def restore(self, scene: Scene) -> tuple[Matches, list[Candidate]]:
-        """All that verification reads."""
+        """The matches and the candidates, with only the fields that verification reads."""
         nothing, ends = np.empty(0), self["sizes"].cumsum()[:-1]
         words = Words(self["word_xy"], self["word_sigma"], nothing, nothing)
         matches = Matches(scene, float(self["zoom"]), words, self["pairs"], nothing, self["apart"])
@@ -55,6 +56,7 @@ class Search:
 
 
 def search(case: Case, settings: Settings) -> Search:
+    """Match, cluster and screen a case, score it with the shipped model, and pack the results."""
     keypoints = detector.detect_keypoints(case.image, settings)
     matches = detector.match_phrases(detector.match_words(keypoints, settings), settings)
     scene = matches.scene
@@ -63,11 +65,13 @@ def search(case: Case, settings: Settings) -> Search:
     shipped = assemble(scene, apply_threshold([check.copy for check in checks], settings))
 
     mask = next(each for each in (case.cloned, case.panels, shipped.mask) if each is not None)
-    signs = np.array([candidate.signs for candidate in candidates]).reshape(-1, len(SIGNS))
+    features = np.array([candidate.features for candidate in candidates]).reshape(
+        -1, len(GATE_FEATURES)
+    )
     shares, pixels = examples.masked_shares(candidates, mask), examples.NO_PIXELS
     clusters = [candidate.cluster for candidate in candidates]
     if case.cloned is not None:
-        labels = examples.label_candidates(by_name(signs), shares, case.pasted_only)
+        labels = examples.label_candidates(features_by_name(features), shares, case.pasted_only)
         if len(true := np.flatnonzero(labels == examples.TRUE)):
             rng = np.random.default_rng(len(matches))
             cluster = clusters[true[0] if rng.random() < 0.8 else rng.choice(true)]
@@ -77,7 +81,7 @@ def search(case: Case, settings: Settings) -> Search:
         name: np.concatenate([getattr(cluster, name) for cluster in clusters] or [[]])
         for name in ("xy", "sigma", "distance")
     } | {
-        "signs": signs, "shares": shares, "pixels": pixels, "apart": matches.distance,
+        "signs": features, "shares": shares, "pixels": pixels, "apart": matches.distance,
         "word_xy": matches.words.xy, "word_sigma": matches.words.sigma,
     }  # fmt: skip
     file = io.BytesIO()

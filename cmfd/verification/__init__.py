@@ -1,38 +1,57 @@
 """Not in the paper: screen, align, outline and judge each cluster on its pixels."""
 
-from cmfd.verification.alignment import align, carry
-from cmfd.verification.checks import GATE, TOLERANCE, Check, decide, promise, verify, weigh
+from cmfd.verification.alignment import align, transform_points
+from cmfd.verification.checks import (
+    MIN_GATE_LOG_ODDS,
+    SAME_CLUSTER_PIXELS,
+    Check,
+    gate_log_odds,
+    kind_log_odds,
+    score_pairs,
+    verify,
+)
 from cmfd.verification.classifiers import Classifier, Network, Trees
-from cmfd.verification.ends import CLUES, Ends, end_clues, orient
+from cmfd.verification.direction import (
+    DIRECTION_FEATURES,
+    DirectionModel,
+    direction_features,
+    orient,
+)
 from cmfd.verification.model import Model, load_model
 from cmfd.verification.rates import threshold_for
-from cmfd.verification.screening import SIGNS, Candidate, around, by_name, screen
+from cmfd.verification.screening import (
+    GATE_FEATURES,
+    Candidate,
+    features_by_name,
+    points_around,
+    screen,
+)
 
 __all__ = [
-    "CLUES",
-    "GATE",
-    "SIGNS",
-    "TOLERANCE",
+    "DIRECTION_FEATURES",
+    "GATE_FEATURES",
+    "MIN_GATE_LOG_ODDS",
+    "SAME_CLUSTER_PIXELS",
     "Candidate",
     "Check",
     "Classifier",
-    "Ends",
+    "DirectionModel",
     "Model",
     "Network",
     "Trees",
     "align",
-    "around",
-    "by_name",
-    "carry",
-    "decide",
-    "end_clues",
+    "direction_features",
+    "features_by_name",
+    "gate_log_odds",
+    "kind_log_odds",
     "load_model",
     "orient",
     "outline",
     "overlay",
-    "promise",
+    "points_around",
+    "score_pairs",
     "screen",
     "threshold_for",
+    "transform_points",
     "verify",
-    "weigh",
 ]

@@ -10,20 +10,22 @@ from cmfd.verification.statistics import median, row_mean
 
 DAMPING = 1e-3  # of the mean squared gradient; holds still what the pixels leave undecided
 MAX_STEP = 1.5  # pixels per iteration; a gradient says nothing about further away
-SETTLED = 0.02  # pixels; a smaller step is the last
+CONVERGED_STEP = 0.02  # pixels; a smaller step is the last
 NOISE_FLOOR = 0.05  # grey levels
 
 
 @dataclass(frozen=True)
 class Alignment:
+    """What `align` found for k transforms of n points each."""
+
     transforms: np.ndarray
     """(k, 2, 3)."""
     weights: np.ndarray
     """(k, n) from 0 to 1: how well each point fits."""
 
 
-def carry(transforms: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The x and y of (k, n, 2) points after their (k, 2, 3) transforms."""
+def transform_points(transforms: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Apply (k, 2, 3) transforms to (k, n, 2) points. Returns x and y, each (k, n)."""
     moved = transforms[:, :, :2] @ points.swapaxes(1, 2) + transforms[:, :, 2:]
     return moved[:, 0], moved[:, 1]
 
@@ -31,7 +33,9 @@ def carry(transforms: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.nd
 def align(
     fixed: np.ndarray, moving: np.ndarray, transforms: np.ndarray, points: np.ndarray, steps: int
 ) -> Alignment:
-    """Make moving(transform(p)) equal fixed(p) at (k, n, 2) points, up to gain and offset.
+    """Refine (k, 2, 3) transforms, each on its own points of (k, n, 2), in at most `steps` steps.
+
+    The aim is that moving(transform(p)) equals fixed(p), up to gain and offset.
 
     Both images are smooth float32. The method is inverse compositional, so the gradients are
     sampled once.
@@ -68,7 +72,7 @@ def align(
 
         motion = step[:, :6].reshape(-1, 2, 3)
         largest = np.abs(motion).max(axis=(1, 2), keepdims=True)
-        settled = largest.max() < SETTLED
+        settled = largest.max() < CONVERGED_STEP
         motion = motion / np.maximum(1, largest / np.minimum(MAX_STEP, radius / 4))
         motion[:, :, :2] /= radius
         motion[:, :, 2:] -= motion[:, :, :2] @ centre
@@ -110,7 +114,9 @@ def correlate(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.
     return 2 * (weights * first * second).sum(axis=-1) / (energy + 1e-4 * weights.sum(axis=-1))
 
 
-def snap(transform: np.ndarray, points: np.ndarray, tolerance: float) -> np.ndarray | None:
+def snap_to_whole_pixels(
+    transform: np.ndarray, points: np.ndarray, tolerance: float
+) -> np.ndarray | None:
     """The whole-pixel shift, flip or quarter turn that moves (n, 2) points nearly alike, if any."""
     linear = np.rint(transform[:, :2])
     if not np.array_equal(linear @ linear.T, np.eye(2)):

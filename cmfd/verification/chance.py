@@ -1,4 +1,4 @@
-"""Whether a likeness could be an accident: of the many pairs tried, or of a regular pattern."""
+"""Whether a similarity could be an accident: of the many pairs tried, or of a regular pattern."""
 
 import math
 
@@ -11,11 +11,12 @@ from cmfd.verification.alignment import correlate
 STEP = 3  # pixels across which a point's slopes are taken
 
 
-def surprise(band: tuple[np.ndarray, np.ndarray], mask: np.ndarray, words: int) -> float:
-    """How few pairs this alike chance would give, among all the pairs of words, after Ehret.
+def significance(band: tuple[np.ndarray, np.ndarray], mask: np.ndarray, words: int) -> float:
+    """The a-contrario significance (after Ehret) of two (h, w) bands' correlation within a mask.
 
-    It is minus the log of that number, compressed for the judge. The probability is that of so high
-    a correlation in as many independent values as the band holds.
+    It is the asinh of minus the log of the number of false alarms: how many pairs this alike chance
+    would give among all the pairs of `words` keypoints. The probability is that of so high a
+    correlation in as many independent values as the band holds.
     """
     first, second = (each * mask for each in band)
     both = first + second
@@ -29,7 +30,11 @@ def surprise(band: tuple[np.ndarray, np.ndarray], mask: np.ndarray, words: int) 
 
 
 def recurrence(scene: Scene, transform: np.ndarray, points: np.ndarray) -> float:
-    """How well (n, 2) points also match a step further on, a step back, and half way."""
+    """How periodic the image is along a (2, 3) transform: a correlation, from -1 to 1.
+
+    It is the best that the gradients at (n, 2) points reach under half the transform, under twice
+    the transform, and under its inverse.
+    """
     half = (transform + np.eye(2, 3)) / 2
     moves = [np.eye(2, 3), half, twice := chain(transform, transform), invert(transform)]
     if np.allclose(twice[:, :2], np.eye(2), atol=0.1) and np.trace(transform[:, :2]) < 1:

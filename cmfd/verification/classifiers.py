@@ -27,8 +27,8 @@ class Network:
         units = self.hidden @ held
         return self.output[:-1] @ units.clip(0, np.inf, out=units) + self.output[-1]
 
-    def given(self, last: np.ndarray) -> "Network":
-        """The smaller network that remains once the last inputs are known."""
+    def with_fixed_inputs(self, last: np.ndarray) -> "Network":
+        """The network over the first d - k inputs, given the values of the (k,) last."""
         free = len(self.low) - len(last)
         bias = self.hidden[:, free:] @ np.append(last.clip(self.low[free:], self.high[free:]), 1)
         hidden = np.column_stack([self.hidden[:, :free], bias.astype(np.float32)])
@@ -79,4 +79,5 @@ class Classifier:
 
 
 def probability(log_odds: np.ndarray) -> np.ndarray:
+    """The logistic function."""
     return 0.5 + 0.5 * np.tanh(0.5 * log_odds)

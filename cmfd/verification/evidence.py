@@ -16,47 +16,47 @@ from cmfd.neighbours import stable_order
 from cmfd.regions import Patch
 from cmfd.scene import Scene, blur
 from cmfd.verification.alignment import correlate
-from cmfd.verification.chance import recurrence, surprise
-from cmfd.verification.compression import beyond_compression
+from cmfd.verification.chance import recurrence, significance
+from cmfd.verification.compression import compression_features
 from cmfd.verification.outline import Outline
-from cmfd.verification.overlay import FLOOR, box_mean, level, mean_of_channels
-from cmfd.verification.screening import fisher
+from cmfd.verification.overlay import ENERGY_FLOOR, box_mean, log_energy, mean_of_channels
+from cmfd.verification.screening import fisher_z
 from cmfd.verification.statistics import median, quantiles
 from cmfd.words import Matches
 
 Evidence = dict[str, float]
 Pair = tuple[np.ndarray, np.ndarray]  # a map of this end, and of the other
-SAMPLE = 6000  # pixels of a region that are measured
+SAMPLED_PIXELS = 6000  # pixels of a region that are measured
 
 
-def gather(found: Outline, source: Patch, target: Patch, matches: Matches) -> Evidence:
-    """What the pair itself shows."""
+def pair_features(found: Outline, source: Patch, target: Patch, matches: Matches) -> Evidence:
+    """The judge's features that are measured on an outlined pair alone, by name."""
     inner = cv2.erode(found.mask, disc(1.5))
     inner = inner if cv2.countNonZero(inner) >= 20 else found.mask
-    inside, (fine, middle) = pick(inner), bands_within(found.view.grey, inner)
+    inside, (fine, middle) = sample_indices(inner), bands_within(found.view.grey, inner)
     evidence = (
-        likeness(found, inside, fine, middle)
-        | rigidity(inside, fine[0] + middle[0], fine[1] + middle[1])
-        | surroundings(found, inside)
-        | naturalness(found, inside)
-        | broad_likeness(found, inner, inside)
-        | beyond_compression(found.view, inner, matches.scene.jpeg_quality)
-        | placement(found, source, target)
-        | support(found, source, target, matches)
+        similarity_features(found, inside, fine, middle)
+        | rigidity_features(inside, fine[0] + middle[0], fine[1] + middle[1])
+        | boundary_features(found, inside)
+        | naturalness_features(found, inside)
+        | coarse_similarity_features(found, inner, inside)
+        | compression_features(found.view, inner, matches.scene.jpeg_quality)
+        | geometry_features(found, source, target)
+        | match_features(found, source, target, matches)
     )
     rows, columns = np.divmod(inside[:: len(inside) // 400 + 1], inner.shape[1])
     points = apply(invert(found.view.inward), np.column_stack([columns, rows]))
     return evidence | {
-        "fine_surprise": surprise(fine, inner, len(matches.words)),
-        "middle_surprise": surprise(middle, inner, len(matches.words)),
+        "fine_surprise": significance(fine, inner, len(matches.words)),
+        "middle_surprise": significance(middle, inner, len(matches.words)),
         "recurs": recurrence(matches.scene, found.cluster.transform, points),
     }
 
 
-def pick(mask: np.ndarray) -> np.ndarray:
-    """Flat indices of up to about SAMPLE pixels of a mask."""
+def sample_indices(mask: np.ndarray) -> np.ndarray:
+    """Flat indices of up to about `SAMPLED_PIXELS` pixels of a mask."""
     at = np.flatnonzero(mask > 0)
-    return at[:: len(at) // SAMPLE + 1]
+    return at[:: len(at) // SAMPLED_PIXELS + 1]
 
 
 def by_channel(colour: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -65,7 +65,10 @@ def by_channel(colour: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def bands_within(greys: Pair, mask: np.ndarray) -> tuple[Pair, Pair]:
-    """Fine and middle detail of the masked pixels alone: a strong edge nearby must not leak in."""
+    """The (fine, middle) band-pass maps of two (h, w) greys, from the masked pixels alone.
+
+    The mask keeps a strong edge nearby from leaking in.
+    """
     weight = mask.astype(np.float32)
     shares = [blur(weight, sigma) + 1e-9 for sigma in (1.0, 2.4)]
     fine, middle = [], []
@@ -76,11 +79,12 @@ def bands_within(greys: Pair, mask: np.ndarray) -> tuple[Pair, Pair]:
     return (fine[0], fine[1]), (middle[0], middle[1])
 
 
-def agreement(band: Pair, at: np.ndarray) -> float:
-    return float(fisher(correlate(band[0].take(at), band[1].take(at), np.ones(len(at)))))
+def band_correlation(band: Pair, at: np.ndarray) -> float:
+    """Fisher's z of the correlation between the two ends' maps, at flat indices."""
+    return float(fisher_z(correlate(band[0].take(at), band[1].take(at), np.ones(len(at)))))
 
 
-def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Evidence:
+def similarity_features(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Evidence:
     """How alike the two ends are: in shapes, in fine detail, between the edges, and in colour."""
     view = found.view
     evidence: Evidence = {}
@@ -90,12 +94,12 @@ def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Ev
         bits = np.abs(energy).view(np.int32).astype(int)  # these sort as the floats do, but quicker
         ranked = inside[stable_order(bits)]
         evidence |= {
-            name: agreement(band, inside),
-            f"{name}_everywhere": float(fisher(correlate(first, second, 1 / (energy + 0.1)))),
-            f"{name}_where_quiet": agreement(band, ranked[: len(ranked) // 3]),
-            f"{name}_residual": math.log(median((first - second) ** 2) + FLOOR / 10),
+            name: band_correlation(band, inside),
+            f"{name}_everywhere": float(fisher_z(correlate(first, second, 1 / (energy + 0.1)))),
+            f"{name}_where_quiet": band_correlation(band, ranked[: len(ranked) // 3]),
+            f"{name}_residual": math.log(median((first - second) ** 2) + ENERGY_FLOOR / 10),
         }
-        levels = level(quantiles(energy, [0.1, 0.5, 0.95]))
+        levels = log_energy(quantiles(energy, [0.1, 0.5, 0.95]))
         evidence |= {f"{name}_energy_{index}": value for index, value in enumerate(levels)}
 
     here, there = (by_channel(end, inside) for end in view.colour)
@@ -105,84 +109,84 @@ def likeness(found: Outline, inside: np.ndarray, fine: Pair, middle: Pair) -> Ev
         "residual": math.log(np.abs(lit.mean(axis=0)).mean() + 0.05),
         "brightness_change": math.log(abs((here - there).mean()) + 0.1),
         "tint_change": math.log((here - there).mean(axis=1).std() + 0.1),
-        "certainty": found.chance.take(inside).mean(),
+        "certainty": found.copy_probability.take(inside).mean(),
     }
 
 
-def broad_likeness(found: Outline, inner: np.ndarray, inside: np.ndarray) -> Evidence:
-    """Likeness in shading and hue, which outlasts compression; and the worst local difference."""
+def coarse_similarity_features(found: Outline, inner: np.ndarray, inside: np.ndarray) -> Evidence:
+    """Similarity in shading and hue, which outlasts compression; and the worst local difference."""
     view, half = found.view, (inner.shape[1] // 2 + 1, inner.shape[0] // 2 + 1)
     weight = cv2.resize(inner.astype(np.float32), half, interpolation=cv2.INTER_LINEAR)
-    shares, at = [blur(weight, sigma) + 1e-9 for sigma in (1.0, 3.5)], pick(weight > 0.2)
+    shares, at = [blur(weight, sigma) + 1e-9 for sigma in (1.0, 3.5)], sample_indices(weight > 0.2)
     hues = [(end[..., 0] - end[..., -1]) for end in view.colour]
     evidence = {}
     for name, ends in (("coarse", view.grey), ("hue", hues)):
         small = [cv2.resize(end * inner, half, interpolation=cv2.INTER_LINEAR) for end in ends]
         first, second = (blur(end, 1.0) / shares[0] - blur(end, 3.5) / shares[1] for end in small)
-        evidence[name] = agreement((first, second), at)
-        evidence[f"{name}_energy"] = math.log(first.take(at).var() + FLOOR)
-        evidence[f"{name}_mismatch"] = math.log((first - second).take(at).var() + FLOOR)
+        evidence[name] = band_correlation((first, second), at)
+        evidence[f"{name}_energy"] = math.log(first.take(at).var() + ENERGY_FLOOR)
+        evidence[f"{name}_mismatch"] = math.log((first - second).take(at).var() + ENERGY_FLOOR)
     difference = box_mean(view.grey[0] - view.grey[1], 3)
     local = np.abs(difference.take(inside) - median(difference.take(inside)))
     typical, worst = np.log(quantiles(local, [0.5, 0.97]) + 0.1)
     return evidence | {"typical_difference": typical, "worst_difference": worst}
 
 
-def rigidity(inside: np.ndarray, first: np.ndarray, second: np.ndarray) -> Evidence:
+def rigidity_features(inside: np.ndarray, first: np.ndarray, second: np.ndarray) -> Evidence:
     """How sharply the detail pins the transform down, and how much it would gain by bending."""
     dx, dy = (
         cv2.Sobel(first + second, cv2.CV_32F, *axis, ksize=1) / 4 for axis in ((1, 0), (0, 1))
     )
     residual = first - second
     x, y, r = dx.take(inside), dy.take(inside), residual.take(inside)
-    weakest, strongest = np.linalg.eigvalsh(np.cov(x, y)) + FLOOR
+    weakest, strongest = np.linalg.eigvalsh(np.cov(x, y)) + ENERGY_FLOOR
 
     xx, xy, yy, xr, yr = (
         box_mean(a * b, 9).take(inside).astype(float)
         for a, b in ((dx, dx), (dx, dy), (dy, dy), (dx, residual), (dy, residual))
     )
-    damping = 0.05 * (xx + yy) + FLOOR
+    damping = 0.05 * (xx + yy) + ENERGY_FLOOR
     xx, yy = xx + damping, yy + damping
     u, v = np.array([yy * xr - xy * yr, xx * yr - xy * xr]) / (xx * yy - xy * xy)
     return {
-        "sharpness": math.log(weakest / (r.var() + FLOOR)),
+        "sharpness": math.log(weakest / (r.var() + ENERGY_FLOOR)),
         "one_way": math.log(strongest / weakest),
         "bend": math.log(np.average(np.hypot(u, v), weights=damping) + 0.005),
     }
 
 
-def surroundings(found: Outline, inside: np.ndarray) -> Evidence:
-    """How abruptly the likeness ends at the outline."""
+def boundary_features(found: Outline, inside: np.ndarray) -> Evidence:
+    """How abruptly the similarity ends at the outline."""
     view = found.view
     away = cv2.distanceTransform(1 - found.mask, cv2.DIST_L2, 3)
     depth = cv2.distanceTransform(np.pad(found.mask, 1), cv2.DIST_L2, 3)[1:-1, 1:-1]
     difference = view.grey[0] - view.grey[1] - view.offset.mean()
-    centre = level(difference.take(inside) ** 2).mean()
+    centre = log_energy(difference.take(inside) ** 2).mean()
     rings = {
         "rim": (depth > 0) & (depth <= 3),
         "near": (away > 0) & (away <= 3) & view.valid,
         "far": (away > 3) & (away <= 12) & view.valid,
     }
     evidence = {"mean_depth": math.log(depth.take(inside).mean())}
-    cut = pick(rings["rim"] | rings["near"])
+    cut = sample_indices(rings["rim"] | rings["near"])
     edges = [
-        level((a.take(cut) + b.take(cut)) ** 2 + 0.5).mean()
+        log_energy((a.take(cut) + b.take(cut)) ** 2 + 0.5).mean()
         for a, b in zip(view.fine, view.middle, strict=True)
     ]
-    within = level((view.fine[0].take(inside) + view.middle[0].take(inside)) ** 2 + 0.5).mean()
+    within = log_energy((view.fine[0].take(inside) + view.middle[0].take(inside)) ** 2 + 0.5).mean()
     evidence |= {"edge_at_both": min(edges) - within, "edge_at_one": max(edges) - min(edges)}
     for name, ring in rings.items():
-        at = pick(ring) if ring.any() else inside
+        at = sample_indices(ring) if ring.any() else inside
         evidence |= {
-            f"{name}_step": level(difference.take(at) ** 2).mean() - centre,
-            f"{name}_fine": agreement(view.fine, at),
-            f"{name}_middle": agreement(view.middle, at),
-            f"{name}_energy": level(view.fine[0].take(at) ** 2).mean(),
+            f"{name}_step": log_energy(difference.take(at) ** 2).mean() - centre,
+            f"{name}_fine": band_correlation(view.fine, at),
+            f"{name}_middle": band_correlation(view.middle, at),
+            f"{name}_energy": log_energy(view.fine[0].take(at) ** 2).mean(),
         }
     return evidence
 
 
-def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
+def naturalness_features(found: Outline, inside: np.ndarray) -> Evidence:
     """Whether the region and its window look photographed or drawn."""
     view = found.view
     evidence: Evidence = {}
@@ -192,7 +196,10 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
     same = np.zeros(grey.shape, bool)  # as the pixel to the left or above, in every channel
     same[:, 1:] = mean_of_channels(np.abs(np.diff(colour, axis=1))) == 0
     same[1:] |= mean_of_channels(np.abs(np.diff(colour, axis=0))) == 0
-    regions = {"region": pick(found.mask), "window": pick(np.ones_like(found.mask))}
+    regions = {
+        "region": sample_indices(found.mask),
+        "window": sample_indices(np.ones_like(found.mask)),
+    }
     for name, at in regions.items():
         values, spans = grey.take(at), span.take(at)
         low, high = quantiles(values, [0.02, 0.98])
@@ -211,7 +218,7 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
         calm = at[spans <= quantiles(spans, [0.4])]
         evidence[f"{name}_grain"] = math.log(np.abs(view.fine[0].take(calm)).mean() + 0.02)
     colours = by_channel(colour, inside)
-    around = pick(1 - found.mask) if not found.mask.all() else inside
+    around = sample_indices(1 - found.mask) if not found.mask.all() else inside
     beside = [by_channel(end, around) for end in view.colour]
     vivid, peak = np.ptp(colours, axis=0), colours.max(axis=0)
     return evidence | {
@@ -224,11 +231,11 @@ def naturalness(found: Outline, inside: np.ndarray) -> Evidence:
     }
 
 
-def whole_image(scene: Scene) -> Evidence:
+def image_features(scene: Scene) -> Evidence:
     """How much of the image is free of noise, and how many colours it has."""
     rows = scene.grey[:: 1 + scene.grey.size // 30_000].astype(np.int16)
     bends = np.abs(np.diff(rows, 2, axis=1))
-    stride = 1 + math.isqrt(scene.grey.size // SAMPLE)
+    stride = 1 + math.isqrt(scene.grey.size // SAMPLED_PIXELS)
     colours = np.atleast_3d(scene.colour)[::stride, ::stride].astype(np.int32)
     codes = np.sort(colours @ 256 ** np.arange(colours.shape[2]), axis=None)
     return {
@@ -237,7 +244,7 @@ def whole_image(scene: Scene) -> Evidence:
     }
 
 
-def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
+def geometry_features(found: Outline, source: Patch, target: Patch) -> Evidence:
     """The transform, and how the two ends lie to each other."""
     transform = found.cluster.transform
     rotation, scale, mirrored = decompose(transform)
@@ -259,7 +266,7 @@ def placement(found: Outline, source: Patch, target: Patch) -> Evidence:
     }
 
 
-def support(found: Outline, source: Patch, target: Patch, matches: Matches) -> Evidence:
+def match_features(found: Outline, source: Patch, target: Patch, matches: Matches) -> Evidence:
     """How many of the region's keypoints match as the transform says, and how many elsewhere."""
     held = source.holds(matches.words.xy)
     rows, ends = np.divmod(np.flatnonzero(held.take(matches.pairs)), 2)

@@ -10,9 +10,10 @@ from cmfd.morphology import border
 from cmfd.regions import Patch
 from cmfd.scene import Scene, resize
 
-EDGE = 512  # pixels; the long edge of the image in which lines are sought
-NARROWEST = 4  # long edge over short; a narrower image is reduced as if it had this shape
-STANDS_OUT, FAINTEST = 1.5, 2  # a seam's step is this many times its neighbours', and grey levels
+WORKING_EDGE = 512  # pixels; the long edge of the image in which lines are sought
+MAX_ASPECT = 4  # long edge over short; a narrower image is reduced as if it had this shape
+# A seam's step is this many times its neighbours', and grey levels.
+SEAM_RATIO, SEAM_MARGIN = (1.5, 2)
 REACH = 0.2  # of an end's size: how far from its side a frame may run
 
 
@@ -28,16 +29,17 @@ class Lines:
 
 
 def find_lines(scene: Scene) -> Lines:
-    length = min(max(scene.shape), NARROWEST * min(scene.shape))
-    stride = max(1, length // (2 * EDGE))
-    zoom = min(1, EDGE * stride / length)
+    """Map the seams and blank runs of a scene, reduced to about `WORKING_EDGE` pixels."""
+    length = min(max(scene.shape), MAX_ASPECT * min(scene.shape))
+    stride = max(1, length // (2 * WORKING_EDGE))
+    zoom = min(1, WORKING_EDGE * stride / length)
     grey = resize(np.ascontiguousarray(scene.grey[::stride, ::stride]), zoom).astype(np.float32)
     steps = [np.abs(np.diff(each, append=each[:, -1:])) for each in (grey, cv2.transpose(grey))]
-    across, down = (step > STANDS_OUT * cv2.blur(step, (15, 1)) + FAINTEST for step in steps)
+    across, down = (step > SEAM_RATIO * cv2.blur(step, (15, 1)) + SEAM_MARGIN for step in steps)
     return Lines(zoom / stride, (across, down), (steps[1].T <= 1, steps[0].T <= 1))
 
 
-def layout(lines: Lines, source: Patch, target: Patch) -> dict[str, float]:
+def layout_features(lines: Lines, source: Patch, target: Patch) -> dict[str, float]:
     """Whether a line parts the two ends, and whether each is a framed rectangle."""
     size = np.array(lines.seam[0].shape[::-1])
     boxes = np.array([source.box, target.box]) * lines.zoom

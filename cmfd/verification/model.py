@@ -10,7 +10,7 @@ import numpy as np
 
 from cmfd.settings import WEIGHTS
 from cmfd.verification.classifiers import Classifier, Network, Trees
-from cmfd.verification.ends import Ends
+from cmfd.verification.direction import DirectionModel
 
 FORMAT = 1
 
@@ -18,14 +18,14 @@ FORMAT = 1
 @dataclass(frozen=True)
 class Model:
     gate: Classifier
-    """Is this cluster worth the full check? Reads `screening.SIGNS`."""
+    """Is this cluster worth the full check? Reads `screening.GATE_FEATURES`."""
     pixel: Network
     """Is this pixel part of the copy? Reads `overlay.pixel_features`."""
     judge: Classifier
-    """Does this outlined pair show the same photographed pixels twice? Reads `evidence.gather`."""
+    """Does this outlined pair show the same photographed pixels twice? Reads `Check.evidence`."""
     panel: Classifier
     """If so, in two separate pictures rather than as a clone? Reads the same."""
-    ends: Ends
+    ends: DirectionModel
     """Which end of a clone is the paste?"""
     anchor: float = 0.0
     """The log odds of a clone that become a score of 0.5."""
@@ -34,7 +34,7 @@ class Model:
 
     def to_text(self) -> str:
         """JSON with five significant digits, and one row of numbers to a line."""
-        stored = {"format": FORMAT} | asdict(self) | {"ends": self.ends.plain()}
+        stored = {"format": FORMAT} | asdict(self) | {"ends": self.ends.to_dict()}
         text = json.dumps(stored, separators=(",", ":"), default=_listed)
         return text.replace("],", "],\n") + "\n"
 
@@ -63,7 +63,7 @@ def _parse(text: str) -> Model:
     if stored["format"] != FORMAT:
         raise ValueError(f"its format is {stored['format']!r}, and this version reads {FORMAT}")
     gate, judge, panel = (_classifier(**stored[name]) for name in ("gate", "judge", "panel"))
-    pixel, ends = Network(**_arrays(stored["pixel"])), Ends.parse(stored["ends"])
+    pixel, ends = Network(**_arrays(stored["pixel"])), DirectionModel.from_dict(stored["ends"])
     anchor = float(_finite(stored["anchor"]))
     return Model(gate, pixel, judge, panel, ends, anchor, stored["honest"])
 

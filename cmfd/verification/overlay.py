@@ -9,12 +9,14 @@ import numpy as np
 from cmfd.geometry import Box, apply, chain, corners, enclose, pull, rescale, shift, slices
 from cmfd.localization import Cluster
 from cmfd.scene import Scene, blur
-from cmfd.verification.screening import around
+from cmfd.verification.screening import points_around
 from cmfd.verification.statistics import median, quantiles
 
 TAPS = 3  # a pixel of a reduced window is the mean of at most this many, squared
 MIN_MOVE = 6  # pixels; near a mirror's axis or a turn's centre, a pixel is compared with itself
-FLOOR = 0.03  # squared grey levels, added before a logarithm; well below one step of one channel
+ENERGY_FLOOR = (
+    0.03  # squared grey levels, added before a logarithm; well below one step of one channel
+)
 SEED_POINTS, SEED_RADIUS = 400, 3.0  # where the copy is taken for granted: σ around the matches
 
 
@@ -44,7 +46,10 @@ class Overlay:
 
 
 def overlay(scene: Scene, cluster: Cluster, box: Box, max_pixels: int) -> Overlay:
-    """The window `box`, averaged down by a whole factor if it has more than `max_pixels`."""
+    """Lay a cluster's second end over its first, within `box`.
+
+    The window is averaged down by a whole factor if it has more than `max_pixels`.
+    """
     transform = cluster.transform
     whole_pixel = np.array_equal(transform, np.rint(transform))
     stride = math.ceil(math.sqrt(box.width * box.height / max_pixels))
@@ -55,13 +60,15 @@ def overlay(scene: Scene, cluster: Cluster, box: Box, max_pixels: int) -> Overla
     inward = chain(shift(-box.x, -box.y), rescale(box[:1:-1], shape))
 
     if stride > 1 or whole_pixel:
-        thinned = [thin(scene, end, box, step, whole_pixel) for end in (shift(0, 0), transform)]
+        thinned = [
+            subsample(scene, end, box, step, whole_pixel) for end in (shift(0, 0), transform)
+        ]
         ends = [cv2.resize(end, shape[::-1], interpolation=cv2.INTER_AREA) for end in thinned]
     else:
-        ends = [scene.colour[slices(box)], pull_finely(scene, transform, box)]
+        ends = [scene.colour[slices(box)], warp_bicubic(scene, transform, box)]
     here, there = (end.astype(np.float32, copy=False).reshape(*shape, -1) for end in ends)
 
-    points = np.rint(apply(inward, around(cluster, SEED_POINTS, SEED_RADIUS))).astype(int)
+    points = np.rint(apply(inward, points_around(cluster, SEED_POINTS, SEED_RADIUS))).astype(int)
     seeds = points[:, 1].clip(0, shape[0] - 1), points[:, 0].clip(0, shape[1] - 1)
     greys = [mean_of_channels(end) for end in (here, there)]
     smooth = [blur(grey, 1.0) for grey in greys]
@@ -77,7 +84,7 @@ def overlay(scene: Scene, cluster: Cluster, box: Box, max_pixels: int) -> Overla
         grey=(greys[0], greys[1]),
         fine=(greys[0] - smooth[0], greys[1] - smooth[1]),
         middle=(smooth[0] - blur(smooth[0], 2.2), smooth[1] - blur(smooth[1], 2.2)),
-        valid=comparable(scene, transform, inward, shape),
+        valid=valid_pixels(scene, transform, inward, shape),
         seeds=seeds,
         gain=gain,
         offset=offset,
@@ -85,15 +92,18 @@ def overlay(scene: Scene, cluster: Cluster, box: Box, max_pixels: int) -> Overla
     )
 
 
-def thin(scene: Scene, transform: np.ndarray, box: Box, step: int, whole_pixel: bool) -> np.ndarray:
-    """What a transform finds at every `step`-th pixel of a box."""
+def subsample(
+    scene: Scene, transform: np.ndarray, box: Box, step: int, whole_pixel: bool
+) -> np.ndarray:
+    """The scene's colour at transform(p), for every `step`-th pixel p of a box."""
     grid = np.array([[step, 0, box.x + step // 2], [0, step, box.y + step // 2]], float)
     size = Box(0, 0, max(1, box.width // step), max(1, box.height // step))
     method = cv2.INTER_NEAREST if whole_pixel else cv2.INTER_LINEAR
     return pull(scene.colour, chain(grid, transform), size, method, cv2.BORDER_REPLICATE)
 
 
-def pull_finely(scene: Scene, transform: np.ndarray, box: Box) -> np.ndarray:
+def warp_bicubic(scene: Scene, transform: np.ndarray, box: Box) -> np.ndarray:
+    """The scene's colour at transform(p) for each pixel p of a box: float32, anti-aliased."""
     far = enclose(apply(transform, corners(box)), 4, scene.shape)
     crop = scene.colour[slices(far)].astype(np.float32)
     if (area_ratio := abs(np.linalg.det(transform[:, :2]))) > 1.5:
@@ -102,9 +112,10 @@ def pull_finely(scene: Scene, transform: np.ndarray, box: Box) -> np.ndarray:
     return pull(crop, local, box, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE)
 
 
-def comparable(
+def valid_pixels(
     scene: Scene, transform: np.ndarray, inward: np.ndarray, shape: tuple[int, int]
 ) -> np.ndarray:
+    """A bool mask of `shape`: the overlay's pixels that move `MIN_MOVE` and stay in the image."""
     outward = cv2.invertAffineTransform(inward)
     columns, rows = np.arange(shape[1], dtype=np.float32), np.arange(shape[0], dtype=np.float32)
 
@@ -122,7 +133,7 @@ def contrast_ratio(first: np.ndarray, second: np.ndarray) -> float:
     gain = 1.0
     for _ in range(3):
         miss = (first - gain * second) ** 2
-        weights = 1 / (miss + median(miss) + FLOOR)
+        weights = 1 / (miss + median(miss) + ENERGY_FLOOR)
         spreads = [values**2 @ weights / weights.sum() + 1 for values in (first, second)]
         gain = min(max(math.sqrt(spreads[0] / spreads[1]), 0.4), 2.5)
     return gain
@@ -135,8 +146,8 @@ def mean_of_channels(image: np.ndarray) -> np.ndarray:
     return cv2.transform(image, np.full((1, channels), 1 / channels, np.float32))
 
 
-def level(energy: np.ndarray) -> np.ndarray:
-    return np.log(energy + np.float32(FLOOR))
+def log_energy(energy: np.ndarray) -> np.ndarray:
+    return np.log(energy + np.float32(ENERGY_FLOOR))
 
 
 def box_mean(values: np.ndarray, size: int) -> np.ndarray:
@@ -144,7 +155,7 @@ def box_mean(values: np.ndarray, size: int) -> np.ndarray:
 
 
 def pixel_features(view: Overlay, cluster: Cluster) -> tuple[np.ndarray, np.ndarray]:
-    """At several scales, how far the ends differ and how much there is to differ in.
+    """The pixel network's inputs: how far the ends differ, and their detail, at several scales.
 
     Returns (d, h × w) values for each pixel, and some more that hold for all of them.
     The same measures at the matches say how good a true copy can be in this image, those of
@@ -158,13 +169,13 @@ def pixel_features(view: Overlay, cluster: Cluster) -> tuple[np.ndarray, np.ndar
     )
     lit = lit.reshape(raw.shape)
     residual = mean_of_channels(lit * lit)
-    point, plain = level(residual), level(mean_of_channels(raw * raw))
+    point, plain = log_energy(residual), log_energy(mean_of_channels(raw * raw))
     slow = box_mean(lit, 3).reshape(raw.shape)
-    slow = level(mean_of_channels(slow * slow))
+    slow = log_energy(mean_of_channels(slow * slow))
     bands = []
     for (first, second), size in ((view.fine, 3), (view.middle, 5)):
-        energy = level(box_mean(first * first + second * second, size).clip(0))
-        bands += [energy, level(box_mean((first - second) ** 2, size).clip(0)) - energy]
+        energy = log_energy(box_mean(first * first + second * second, size).clip(0))
+        bands += [energy, log_energy(box_mean((first - second) ** 2, size).clip(0)) - energy]
     near, wide = box_mean(point, 3), box_mean(point, 7)
 
     compared = [near, slow, box_mean(plain, 3), *bands]
@@ -194,6 +205,7 @@ def pixel_features(view: Overlay, cluster: Cluster) -> tuple[np.ndarray, np.ndar
 
 
 def distance_from_matches(view: Overlay, cluster: Cluster) -> np.ndarray:
+    """(h, w) log(1 + d / 3σ), where d is each pixel's distance from the nearest match."""
     height, width = view.valid.shape
     away = np.ones((height, width), np.uint8)
     x, y = np.rint(apply(view.inward, cluster.xy[:, 0])).astype(int).T

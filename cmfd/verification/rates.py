@@ -2,7 +2,7 @@
 
 from cmfd.verification.model import Model
 
-FEWEST = 5  # held-out images must pass a threshold for its rate to count as measured
+MIN_FLAGGED = 5  # held-out images must pass a threshold for its rate to count as measured
 
 
 def threshold_for(model: Model, preset: str, rate: float) -> float:
@@ -13,13 +13,13 @@ def threshold_for(model: Model, preset: str, rate: float) -> float:
             f"the model's false alarms were measured for {measured}, not for `{preset}`"
         )
     images, scores = model.honest[preset]["images"], model.honest[preset]["scores"]
-    if len(scores) <= FEWEST:
+    if len(scores) <= MIN_FLAGGED:
         raise ValueError(
             f"the model's {images:,} held-out honest images are too few to support any rate"
         )
     allowed = int(rate * images + 1e-9)
-    if not FEWEST <= allowed < len(scores):
-        lowest, highest = (FEWEST + 0.5) / images, (len(scores) - 1) / images
+    if not MIN_FLAGGED <= allowed < len(scores):
+        lowest, highest = (MIN_FLAGGED + 0.5) / images, (len(scores) - 1) / images
         raise ValueError(
             f"the model's {images:,} held-out honest images support rates from {100 * lowest:.2g}% "
             f"to {100 * highest:.2g}%, not {100 * rate:g}%"

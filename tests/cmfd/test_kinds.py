@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw
 
 import cmfd
 from cmfd.training import compress, forge
-from cmfd.training.cases import PLATFORM, Case
+from cmfd.training.cases import TYPICAL_UPLOAD, Case
 from cmfd.training.drawn import style
 
 
@@ -80,7 +80,7 @@ def test_a_dithered_gradient_passes():
 
 def test_a_clone_is_found_after_a_platform(rng):
     forgery = forge(skimage.data.coffee(), rng, size=110)
-    case = Case(forgery.image, forgery.mask).shared(*PLATFORM)
+    case = Case(forgery.image, forgery.mask).uploaded(*TYPICAL_UPLOAD)
     assert cmfd.detect(case.image).mask[case.cloned].mean() > 0.8
 
 

@@ -1,4 +1,4 @@
-"""Fit on all the studies at once: one model for each fold that is held out, and one on all."""
+"""Fit on all the cases at once: one model for each fold that is held out, and one on all."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cmfd.localization import components
-from cmfd.training import calibration, finder, judging
+from cmfd.training import calibration, judging, proposer
 from cmfd.training.recipes import AS_IT_IS, RECIPES
 from cmfd.verification import Model, load_model
 from transforms import storage
 from transforms.errors import UserError
 from transforms.fitting import work
-from transforms.fitting.lessons import MARKED, Lesson, digest
-from transforms.fitting.studies import Study
+from transforms.fitting.case_features import CaseFeatures
+from transforms.fitting.training_cases import MARKED, TrainingCase, digest
 from transforms.storage import uris
 
 T = TypeVar("T")
@@ -28,16 +28,18 @@ MADE_WEIGHT = 0.25  # of a case that the fit made, beside a real image
 TIMEOUT = 86_400  # seconds for one model
 
 
-def deal(studies: Sequence[Study]) -> list[Study]:
-    """Give each source or scene to one fold: the largest first, each to the emptiest."""
-    seen = [study for study in studies if study.thumbnail is not None]
-    thumbnails = np.array([study.thumbnail for study in seen]).reshape(len(seen), -1 if seen else 0)
+def assign_folds(records: Sequence[CaseFeatures]) -> list[CaseFeatures]:
+    """The records with their folds. Each source or scene, largest first, joins the emptiest."""
+    seen = [record for record in records if record.thumbnail is not None]
+    thumbnails = np.array([record.thumbnail for record in seen]).reshape(
+        len(seen), -1 if seen else 0
+    )
     first, second = np.nonzero(thumbnails @ thumbnails.T > SAME_SCENE)
     scenes = components(first, second, len(seen))
-    scene_of = {study.lesson.original: f"scene {n}" for study, n in zip(seen, scenes, strict=True)}
-    groups = [s.lesson.original.source or scene_of.get(s.lesson.original) for s in studies]
+    scene_of = {record.case.original: f"scene {n}" for record, n in zip(seen, scenes, strict=True)}
+    groups = [r.case.original.source or scene_of.get(r.case.original) for r in records]
     sizes = Counter(
-        group for group, study in zip(groups, studies, strict=True) if not study.problem
+        group for group, record in zip(groups, records, strict=True) if not record.problem
     )
     if len(sizes) < FOLDS:
         raise UserError(
@@ -49,65 +51,74 @@ def deal(studies: Sequence[Study]) -> list[Study]:
         fold_of[group] = int(loads.argmin())
         loads[fold_of[group]] += size
     return [
-        replace(study, fold=fold_of.get(group, -1), thumbnail=None)
-        for study, group in zip(studies, groups, strict=True)
+        replace(record, fold=fold_of.get(group, -1), thumbnail=None)
+        for record, group in zip(records, groups, strict=True)
     ]
 
 
-def fit_finders(studies: Sequence[Study], output: str) -> list[Study]:
-    """The studies, each with its fold and the finders."""
-    studies = deal(sorted(studies, key=lambda study: study.lesson.key))
+def fit_proposers(records: Sequence[CaseFeatures], output: str) -> list[CaseFeatures]:
+    """Fit and store a proposer per fold. Returns the records with their folds and those URIs."""
+    records = assign_folds(sorted(records, key=lambda record: record.case.key))
 
     def fit(fold: int) -> None:
-        clues = [study.clues for study in studies if study.clues and study.fold != fold]
-        work.kept(output, names[fold], lambda: _fitted(finder.fit_finder, clues).to_text().encode())
+        examples = [
+            record.examples for record in records if record.examples and record.fold != fold
+        ]
+        work.cached(
+            output, names[fold], lambda: _fitted(proposer.fit_proposer, examples).to_text().encode()
+        )
 
-    names = _finder_names(studies)
+    names = _proposer_names(records)
     _for_each_fold(fit)
     files = tuple(uris.join(work.folder(output), name) for name in names)
-    return [replace(study, clues=None, finders=files) for study in studies]
+    return [replace(record, examples=None, proposers=files) for record in records]
 
 
-def fit_judges(studies: Sequence[Study]) -> tuple[list[Model], list[float]]:
-    """The finished models, of which the last saw every fold, and each study's held-out score."""
+def fit_judges(records: Sequence[CaseFeatures]) -> tuple[list[Model], list[float]]:
+    """The finished models, of which the last saw every fold, and each case's held-out score."""
 
     def fit(fold: int) -> Model:
-        seen = [study for study in studies if study.fold != fold]
-        weights = [_weight(study.lesson) for study in seen]
-        start = load_model(storage.read_bytes(studies[0].finders[fold]).decode())
-        return _fitted(judging.fit_judges, start, [study.pairs for study in seen], weights)
+        seen = [record for record in records if record.fold != fold]
+        weights = [_weight(record.case) for record in seen]
+        start = load_model(storage.read_bytes(records[0].proposers[fold]).decode())
+        return _fitted(judging.fit_judges, start, [record.pairs for record in seen], weights)
 
     models = _for_each_fold(fit)
     honest = [
-        study
-        for study in studies
-        if study.lesson.recipe == AS_IT_IS
-        and not (study.has_clone or study.problem)
-        and study.lesson.original.set != MARKED  # chosen for their scores, so no fair sample
+        record
+        for record in records
+        if record.case.recipe == AS_IT_IS
+        and not (record.has_clone or record.problem)
+        and record.case.original.set != MARKED  # chosen for their scores, so no fair sample
     ]
-    odds = calibration.anchor(
-        [(models[s.fold], s.pairs) for s in honest if s.lesson.preset == "default"]
+    odds = calibration.anchor_log_odds(
+        [(models[r.fold], r.pairs) for r in honest if r.case.preset == "default"]
     )
     models = [replace(model, anchor=odds) for model in models]
-    scores = {study.lesson: calibration.score(models[study.fold], study.pairs) for study in studies}
+    scores = {
+        record.case: calibration.image_score(models[record.fold], record.pairs)
+        for record in records
+    }
     by_preset = defaultdict(list)
-    for study in honest:
-        by_preset[study.lesson.preset].append(scores[study.lesson])
-    return [calibration.tabled(model, by_preset) for model in models], [
-        scores[s.lesson] for s in studies
+    for record in honest:
+        by_preset[record.case.preset].append(scores[record.case])
+    return [calibration.with_honest_scores(model, by_preset) for model in models], [
+        scores[r.case] for r in records
     ]
 
 
-def _weight(lesson: Lesson) -> float:
-    if lesson.recipe in RECIPES:
+def _weight(case: TrainingCase) -> float:
+    if case.recipe in RECIPES:
         return MADE_WEIGHT
-    labelled = lesson.original.source is None or lesson.original.is_confirmed
+    labelled = case.original.source is None or case.original.is_confirmed
     return LABELLED_WEIGHT if labelled else 1.0
 
 
-def _finder_names(studies: Sequence[Study]) -> list[str]:
-    taught = digest([(study.lesson.key, study.fold) for study in studies if study.clues])
-    return [f"finders/{taught}-{fold}.json" for fold in range(FOLDS + 1)]
+def _proposer_names(records: Sequence[CaseFeatures]) -> list[str]:
+    inputs_digest = digest(
+        [(record.case.key, record.fold) for record in records if record.examples]
+    )
+    return [f"finders/{inputs_digest}-{fold}.json" for fold in range(FOLDS + 1)]
 
 
 def _for_each_fold(fit: Callable[[int], T]) -> list[T]:
@@ -116,6 +127,7 @@ def _for_each_fold(fit: Callable[[int], T]) -> list[T]:
 
 
 def _fitted(job: Callable[..., Model], *args: Any) -> Model:
+    """Run a fitting function in a sandbox. Its failure is a `UserError`."""
     try:
         return work.sandboxed(job, *args, timeout=TIMEOUT)
     except work.Failed as failure:

@@ -1,4 +1,4 @@
-"""The work on one lesson. It decodes and detects, so it runs in a sandbox."""
+"""The work on one training case. It decodes and detects, so it runs in a sandbox."""
 
 import json
 from dataclasses import replace
@@ -11,25 +11,28 @@ from cmfd.decoding import DEFAULT_MAX_PIXELS, UnreadableImage, decode_image
 from cmfd.scene import blur, prepare
 from cmfd.training import judging, recipes, searches
 from cmfd.training.cases import Case
-from transforms.fitting.lessons import Lesson
+from transforms.fitting.training_cases import TrainingCase
 from transforms.results.scoring import decode_mask
 
 
-def search(lesson: Lesson, data: bytes, mask: bytes | None) -> bytes:
-    """A stored `Search`, or nothing if the image does not suit the lesson's recipe."""
-    case = case_of(lesson, data, mask)
-    return searches.search(case, cmfd.PRESETS[lesson.preset]).stored if case else b""
+def search(case: TrainingCase, data: bytes, mask: bytes | None) -> bytes:
+    """The bytes of a `Search`, given the files' bytes; empty if the recipe does not suit."""
+    built = build_case(case, data, mask)
+    return searches.search(built, cmfd.PRESETS[case.preset]).stored if built else b""
 
 
-def check(lesson: Lesson, data: bytes, mask: bytes | None, stored: bytes, finder: str) -> bytes:
-    """The lesson's `Pairs` as JSON, given its search and the text of a model."""
-    case, found = case_of(lesson, data, mask), searches.Search(stored)
-    assert case is not None
-    if (lesson.original.forged or lesson.original.is_confirmed) and not mask:
-        flagged = found.flagged(case.image.shape)
-        case = replace(case, cloned=flagged if flagged.any() else ~flagged)  # or it may be anywhere
-    settings = replace(cmfd.PRESETS[lesson.preset], model=finder)
-    return json.dumps(judging.check_pairs(case, found, settings)).encode()
+def check(
+    case: TrainingCase, data: bytes, mask: bytes | None, stored: bytes, model_text: str
+) -> bytes:
+    """The case's `CheckedPairs` as JSON, given its stored search and the text of a proposer."""
+    built, found = build_case(case, data, mask), searches.Search(stored)
+    assert built is not None
+    if (case.original.forged or case.original.is_confirmed) and not mask:
+        flagged = found.flagged(built.image.shape)
+        # Or it may be anywhere.
+        built = replace(built, cloned=flagged if flagged.any() else ~flagged)
+    settings = replace(cmfd.PRESETS[case.preset], model=model_text)
+    return json.dumps(judging.check_pairs(built, found, settings)).encode()
 
 
 def thumbnail(data: bytes) -> np.ndarray:
@@ -40,15 +43,16 @@ def thumbnail(data: bytes) -> np.ndarray:
     return detail / (np.linalg.norm(detail) + 1e-6)
 
 
-def picture(data: bytes) -> np.ndarray:
+def decode_rgb(data: bytes) -> np.ndarray:
     image = prepare(decode_image(data).pixels).colour
     return image if image.ndim == 3 else np.dstack([image] * 3)
 
 
-def case_of(lesson: Lesson, data: bytes, mask: bytes | None) -> Case | None:
-    image = picture(data)
+def build_case(case: TrainingCase, data: bytes, mask: bytes | None) -> Case | None:
+    """Decode an image and its mask, and apply the recipe. None if that does not suit them."""
+    image = decode_rgb(data)
     cloned = decode_mask(mask, DEFAULT_MAX_PIXELS) if mask else None
     if cloned is not None and cloned.shape != image.shape[:2]:
         raise UnreadableImage("bad_mask", "its mask has another size")
-    original = Case(image, cloned, lesson.original.pasted_only)
-    return recipes.make(lesson.recipe, original, np.random.default_rng(lesson.seed))
+    original = Case(image, cloned, case.original.pasted_only)
+    return recipes.make_case(case.recipe, original, np.random.default_rng(case.seed))

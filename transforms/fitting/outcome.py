@@ -8,26 +8,27 @@ import pyarrow.parquet as pq
 from cmfd.verification import Model
 from transforms import storage
 from transforms.fitting import work
-from transforms.fitting.studies import Study
+from transforms.fitting.case_features import CaseFeatures
 from transforms.storage import uris
 
 
 def write(
-    output: str, studies: Sequence[Study], models: Sequence[Model], scores: Sequence[float]
+    output: str, records: Sequence[CaseFeatures], models: Sequence[Model], scores: Sequence[float]
 ) -> None:
+    """Write the last model to `output`, and the others and the scores to its work folder."""
     rows = [
         {
-            "uri": uris.public(study.lesson.original.file.uri),
-            "set": study.lesson.original.set,
-            "recipe": study.lesson.recipe,
-            "preset": study.lesson.preset,
-            "forged": study.has_clone,
-            "fold": study.fold,
+            "uri": uris.public(record.case.original.file.uri),
+            "set": record.case.original.set,
+            "recipe": record.case.recipe,
+            "preset": record.case.preset,
+            "forged": record.has_clone,
+            "fold": record.fold,
             "score": score,
-            "shipped_score": study.shipped,
-            "error": study.problem,
+            "shipped_score": record.shipped,
+            "error": record.problem,
         }
-        for study, score in zip(studies, scores, strict=True)
+        for record, score in zip(records, scores, strict=True)
     ]
     pq.write_table(pa.Table.from_pylist(rows), sink := pa.BufferOutputStream())
     storage.write_bytes(uris.join(work.folder(output), work.HELD_OUT), sink.getvalue().to_pybytes())
@@ -37,5 +38,6 @@ def write(
 
 
 def read_scores(output: str) -> list[dict]:
+    """The rows of the held-out table of the fit that wrote `output`."""
     data = storage.read_bytes(uris.join(work.folder(output), work.HELD_OUT))
     return pq.read_table(pa.BufferReader(data)).to_pylist()

@@ -24,7 +24,7 @@ def fold_file(output: str, fold: int) -> str:
     return uris.join(folder(output), f"folds/{fold}.json")
 
 
-def kept(output: str, name: str, make: Callable[[], bytes]) -> bytes:
+def cached(output: str, name: str, make: Callable[[], bytes]) -> bytes:
     """The content of a file in the folder, which is made if it is not there."""
     uri = uris.join(folder(output), name)
     if storage.exists(uri):

@@ -15,7 +15,7 @@ from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull
 from cmfd.neighbours import squared_lengths
 from cmfd.scene import blur, sample
-from cmfd.verification import align, carry
+from cmfd.verification import align, transform_points
 
 MAX_BANDS = 40  # of a panel, the darkest
 FAINTEST = 14  # grey levels of a band over its background
@@ -198,7 +198,7 @@ def compare_tiles(
     transforms = align(fixed, moving, start.transpose(2, 0, 1).astype(float), points, 4).transforms
 
     here = sample(fixed - blur(fixed, 1.5), points[..., 0], points[..., 1])
-    there = sample(moving - blur(moving, 1.5), *carry(transforms, points))
+    there = sample(moving - blur(moving, 1.5), *transform_points(transforms, points))
     here, there = (np.sign(end) * np.abs(end) ** 0.7 for end in (here, there))
     product = (here * there).sum(axis=1)
     misfit = 1 - product / np.sqrt(squared_lengths(here) * squared_lengths(there) + 1e-6)

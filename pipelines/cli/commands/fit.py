@@ -76,18 +76,20 @@ def run(args: argparse.Namespace) -> int:
 
     from pipelines.fit import build
     from pipelines.runners import jobs
-    from transforms.fitting import lessons, outcome, work
+    from transforms.fitting import outcome, training_cases, work
 
     data, output = list(map(uris.normalize, args.data)), uris.normalize(args.output)
     _check_is_model(output)
     originals = [
-        each for folder in data for each in lessons.find_originals(folder, args.pasted_only)
+        each for folder in data for each in training_cases.find_originals(folder, args.pasted_only)
     ]
     if unknown := set(args.pasted_only) - {each.set for each in originals}:
         raise UsageError(f"--pasted-only: there is no set {min(unknown)!r}")
-    originals = lessons.with_marks(originals, results.read_marks(*args.marks))
+    originals = training_cases.with_marks(originals, results.read_marks(*args.marks))
     wanted = sum(not each.forged for each in originals)
-    planned = lessons.plan(originals, args.cases or min(max(wanted, FEWEST_CASES), MOST_CASES))
+    planned = training_cases.plan_cases(
+        originals, args.cases or min(max(wanted, FEWEST_CASES), MOST_CASES)
+    )
 
     print(f"Fitting on {len(planned):,} cases.", file=sys.stderr)
     folder = work.folder(output)
@@ -112,7 +114,7 @@ def _check_is_model(output: str) -> None:
 
 
 @contextmanager
-def _showing(output: str, lessons: int) -> Iterator[None]:
+def _showing(output: str, cases: int) -> Iterator[None]:
     from tqdm import tqdm
 
     from transforms.fit_model import STEPS_DONE
@@ -122,7 +124,7 @@ def _showing(output: str, lessons: int) -> Iterator[None]:
             bar.update(STEPS_DONE[output] - bar.n)
 
     stopped, look = threading.Event(), "{percentage:3.0f}% {bar} {elapsed}"
-    with tqdm(total=2 * lessons, disable=None, leave=False, bar_format=look) as bar:
+    with tqdm(total=2 * cases, disable=None, leave=False, bar_format=look) as bar:
         threading.Thread(target=follow, daemon=True).start()
         try:
             yield

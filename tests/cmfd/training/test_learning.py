@@ -3,7 +3,7 @@ import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from cmfd.training import learning
-from cmfd.training.learning import Examples, Schedule
+from cmfd.training.learning import Examples, Hyperparameters
 
 
 @pytest.fixture
@@ -27,11 +27,11 @@ def test_plain_trees_answer_as_scikit_learns_do(examples, monkeypatch):
 
 
 def test_a_classifier_reads_its_inputs_by_name(examples):
-    classifier = learning.train("abcde", examples, Schedule(16, 1, 0.01, 15, 32, trees=20))
+    classifier = learning.train("abcde", examples, Hyperparameters(16, 1, 0.01, 15, 32, trees=20))
     named = dict(zip("edcba", examples.inputs.T[::-1], strict=True)) | {"unused": 7}
     assert ((classifier(named) > 0) == examples.labels).mean() > 0.95
 
 
 def test_one_class_alone_gives_a_constant_answer(examples):
     nothing = examples._replace(labels=np.zeros(1500))
-    assert learning.train("abcde", nothing, Schedule(4, 1, 0.01, 1, 32, trees=2))({}) < -5
+    assert learning.train("abcde", nothing, Hyperparameters(4, 1, 0.01, 1, 32, trees=2))({}) < -5

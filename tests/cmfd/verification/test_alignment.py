@@ -4,7 +4,7 @@ import pytest
 
 from cmfd.geometry import apply, chain, shift
 from cmfd.scene import blur
-from cmfd.verification.alignment import align, least_squares, snap
+from cmfd.verification.alignment import align, least_squares, snap_to_whole_pixels
 
 MIRROR = np.array([[-1.0, 0, 0], [0, 1, 0]])
 
@@ -30,6 +30,9 @@ def test_the_kernel_solves_damped_and_weighted_least_squares(rng):
 
 def test_only_a_nearly_whole_transform_snaps():
     points = np.array([[0.0, 0], [50, 0], [0, 50]])
-    assert snap(chain(MIRROR, shift(30.05, 6.9)), points, 0.2).tolist() == [[-1, 0, 30], [0, 1, 7]]
-    assert snap(shift(30.5, 7), points, 0.2) is None
-    assert snap(cv2.getRotationMatrix2D((0, 0), 2, 1), points, 0.2) is None
+    assert snap_to_whole_pixels(chain(MIRROR, shift(30.05, 6.9)), points, 0.2).tolist() == [
+        [-1, 0, 30],
+        [0, 1, 7],
+    ]
+    assert snap_to_whole_pixels(shift(30.5, 7), points, 0.2) is None
+    assert snap_to_whole_pixels(cv2.getRotationMatrix2D((0, 0), 2, 1), points, 0.2) is None

@@ -9,7 +9,7 @@ import pytest
 import cmfd
 from cmfd import detector
 from cmfd.training import compress
-from cmfd.training.learning import NEVER
+from cmfd.training.learning import ALWAYS_NO
 from cmfd.verification import load_model, screen, verify
 
 PATCH = np.s_[80:170, 130:220]  # the cat's eye
@@ -25,7 +25,7 @@ def pasted(photo, patch, places):
 
 def evidence_at(image, point=(175, 125)):
     """Of the first pair that is checked and has an end at a point."""
-    settings, model = cmfd.Settings(), replace(load_model(), judge=NEVER)
+    settings, model = cmfd.Settings(), replace(load_model(), judge=ALWAYS_NO)
     matches = detector.match_words(detector.detect_keypoints(image, settings), settings)
     candidates = screen(matches.scene, matches.zoom, detector.find_clusters(matches, settings))
     return next(

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmfd.verification import Classifier, load_model, threshold_for, weigh
+from cmfd.verification import Classifier, kind_log_odds, load_model, threshold_for
 from cmfd.verification.classifiers import probability
 
 
@@ -40,7 +40,7 @@ def test_other_text_is_explained(text, message):
 def test_the_two_kinds_share_the_chance_that_the_pixels_are_the_same(same, apart):
     judge, panel = (Classifier((), offset=odds) for odds in (same, apart))
     model = replace(load_model(), judge=judge, panel=panel)
-    chances = probability(np.ravel(weigh(model, {"window_flat": 0, "region_two_tones": 0})))
+    chances = probability(np.ravel(kind_log_odds(model, {"window_flat": 0, "region_two_tones": 0})))
     shares = probability(np.array([-apart, apart]))
     assert chances == pytest.approx(probability(same) * shares, abs=1e-9)
 

@@ -11,9 +11,9 @@ from cmfd.geometry import Box, apply, chain, invert, pull, shift, slices
 from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import prepare
 from cmfd.training import compress, forge
-from cmfd.training.ends import fit_ends, label_ends
-from cmfd.verification import Ends, end_clues, load_model, orient
-from cmfd.verification.ends import CLUES, turn_round
+from cmfd.training.direction import direction_example, fit_direction
+from cmfd.verification import DirectionModel, direction_features, load_model, orient
+from cmfd.verification.direction import DIRECTION_FEATURES, swap_ends
 
 HEAT = Heat(np.zeros((1, 1)), shift(0, 0)), Heat(np.ones((1, 1)), shift(0, 0))
 
@@ -25,8 +25,8 @@ def true_copy(forgery, number=0):
     return Copy(Patch.tight(whole, source), Patch.tight(whole, target), transform, 9, 0.9, HEAT)
 
 
-def clue(name, image, copy):
-    return end_clues(prepare(image), copy)[CLUES.index(name)]
+def feature(name, image, copy):
+    return direction_features(prepare(image), copy)[DIRECTION_FEATURES.index(name)]
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=40)
@@ -43,10 +43,10 @@ def test_swapping_any_two_ends_only_changes_the_sign(photo, data):
     linear = data.draw(st.sampled_from([np.eye(2), np.diag([-2, 0.5])]))
     transform = np.column_stack([linear, data.draw(st.tuples(*[st.integers(-40, 40)] * 2))])
     copy = Copy(patch(), patch(), transform, 9, 0.9, HEAT)
-    clues = end_clues(scene, copy)
-    assert clues.shape == (len(CLUES),)
-    assert np.abs(clues).max() < 50
-    assert end_clues(scene, turn_round(copy)) == pytest.approx(-clues)
+    features = direction_features(scene, copy)
+    assert features.shape == (len(DIRECTION_FEATURES),)
+    assert np.abs(features).max() < 50
+    assert direction_features(scene, swap_ends(copy)) == pytest.approx(-features)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_swapping_any_two_ends_only_changes_the_sign(photo, data):
 def test_a_copy_comes_out_from_original_to_paste(photo, rng, edit):
     forgery = forge(photo, rng, size=80, **edit)
     scene, copy = prepare(compress(forgery.image, 80)), true_copy(forgery)
-    for asked in (copy, turn_round(copy)):
+    for asked in (copy, swap_ends(copy)):
         (answer,) = orient(scene, [asked], load_model().ends)
         assert (answer.source.box, answer.target.box) == (copy.source.box, copy.target.box)
         assert answer.transform == pytest.approx(copy.transform)
@@ -85,12 +85,12 @@ def test_neither_of_two_pastes_is_called_the_original(photo, rng):
 
 def test_the_original_predicts_a_resampled_paste_better(photo, rng):
     forgery = forge(photo, rng, size=80, rotation=20)
-    assert clue("unlike_any_filter", forgery.image, true_copy(forgery)) < -1
+    assert feature("unlike_any_filter", forgery.image, true_copy(forgery)) < -1
 
 
 def test_the_paste_is_a_requantization_of_an_original_that_was_a_jpeg(photo, rng):
     forgery = forge(compress(photo, 85), rng, size=120, centre=(170, 120))
-    assert clue("unlike_coarse_jpeg", compress(forgery.image, 85), true_copy(forgery)) < -0.2
+    assert feature("unlike_coarse_jpeg", compress(forgery.image, 85), true_copy(forgery)) < -0.2
 
 
 def test_the_detector_names_the_paste_in_either_direction(photo):
@@ -107,15 +107,17 @@ def test_the_detector_names_the_paste_in_either_direction(photo):
 def test_a_model_fitted_on_labelled_copies_tells_new_ones(photo, rng):
     forgeries = [forge(photo, rng, size=50) for _ in range(24)]
     cases = [(prepare(each.image), true_copy(each), each.pasted) for each in forgeries]
-    ends = fit_ends(label_ends(scene, turn_round(copy), mask) for scene, copy, mask in cases[:16])
-    assert Ends.parse(json.loads(json.dumps(ends.plain()))) == ends
-    assert all(end_clues(scene, copy) @ ends.weights > 0 for scene, copy, _ in cases[16:])
+    ends = fit_direction(
+        direction_example(scene, swap_ends(copy), mask) for scene, copy, mask in cases[:16]
+    )
+    assert DirectionModel.parse(json.loads(json.dumps(ends.plain()))) == ends
+    assert all(direction_features(scene, copy) @ ends.weights > 0 for scene, copy, _ in cases[16:])
 
     scene, copy, pasted = cases[0]
-    assert label_ends(scene, copy, forgeries[0].mask) is None
+    assert direction_example(scene, copy, forgeries[0].mask) is None
     with pytest.raises(ValueError, match="the scene's shape"):
-        label_ends(scene, copy, pasted[1:])
+        direction_example(scene, copy, pasted[1:])
     with pytest.raises(ValueError, match="no forgery was found"):
-        fit_ends([])
-    with pytest.raises(ValueError, match="other clues: glow"):
-        Ends.parse(ends.plain() | {"glow": 1.0})
+        fit_direction([])
+    with pytest.raises(ValueError, match="other features: glow"):
+        DirectionModel.parse(ends.plain() | {"glow": 1.0})

@@ -15,10 +15,12 @@ from transforms.inputs import Kind, labelled
 from transforms.results import Mark
 from transforms.storage import File, listing, uris
 
-SOURCE_MARK = "__"  # what precedes it in a file's name is the source
+SOURCE_SEPARATOR = "__"  # what precedes it in a file's name is the source
 MARKED = "marks"  # the set of the images that only marks name
 SHARED_HONEST = 0.08  # of the honest images are also seen after a platform
-FAST = 0.2  # of the images are also seen as `fast` sees them, as one model serves both presets
+FAST_SHARE = (
+    0.2  # of the images are also seen as `fast` sees them, as one model serves both presets
+)
 
 
 class Original(NamedTuple):
@@ -40,8 +42,8 @@ class Original(NamedTuple):
         return not self.forged and self.mark is not None and self.mark.verdict == "confirmed"
 
 
-class Lesson(NamedTuple):
-    """One case: an original as a recipe leaves it and as a preset sees it."""
+class TrainingCase(NamedTuple):
+    """The plan for one `Case`: an original, the recipe to apply, and the preset to search with."""
 
     original: Original
     recipe: str = AS_IT_IS
@@ -50,13 +52,13 @@ class Lesson(NamedTuple):
 
     @property
     def seed(self) -> int:
-        """The same wherever the data is mounted."""
+        """The seed of its recipe, which is the same wherever the data is mounted."""
         name = self.original.set, uris.name(self.original.file.uri), self.original.file.size
         return int(digest(*name, self.recipe, self.number), 16)
 
     @property
     def key(self) -> str:
-        """Changes with anything that would change its search."""
+        """The name of its cached search. It changes with anything that would change that."""
         file, mask = self.original.file, self.original.mask
         given = (
             uris.public(file.uri),
@@ -92,7 +94,7 @@ def find_originals(data: str, pasted_only: Collection[str]) -> Iterator[Original
 
 
 def _images(folder: str | None) -> Iterator[tuple[str, File]]:
-    """Each image after its path below `folder`."""
+    """Each image below `folder`, as (relative path, file)."""
     if folder is None:
         return
     found = inputs.resolve(folder)
@@ -104,14 +106,14 @@ def _images(folder: str | None) -> Iterator[tuple[str, File]]:
 def _source(path: str, file: File) -> str:
     """The first folder of a path, or the start of its name, or else the file alone."""
     first, slash, _ = path.partition("/")
-    start, mark, _ = first.partition(SOURCE_MARK)
+    start, mark, _ = first.partition(SOURCE_SEPARATOR)
     return start if slash or mark else uris.public(file.uri)
 
 
 def with_marks(originals: Sequence[Original], marks: Sequence[Mark]) -> list[Original]:
-    """Marks overrule the folders that images lie in, and add the images that they name.
+    """The originals relabelled by reviewers' marks, and the other images that the marks name.
 
-    Confirming an honest image leaves its lessons planned, so that only the judge is fitted again.
+    Confirming an honest image leaves its cases planned, so that only the judge is fitted again.
     """
     known = {uris.public(each.file.uri): each for each in originals}
     for mark in marks:
@@ -125,35 +127,35 @@ def with_marks(originals: Sequence[Original], marks: Sequence[Mark]) -> list[Ori
     return list(known.values())
 
 
-def plan(originals: Sequence[Original], cases: int) -> list[Lesson]:
-    """Every original, some variants of it, and `cases` that are made of the honest ones.
+def plan_cases(originals: Sequence[Original], count: int) -> list[TrainingCase]:
+    """Every original, some variants of it, and `count` cases that are made of the honest ones.
 
-    An image keeps its lessons when others are added, so that their searches stay of use.
+    An image keeps its cases when others are added, so that their searches stay of use.
     """
-    lessons = []
+    cases = []
     for original in originals:
-        draws = np.random.default_rng(Lesson(original).seed).random(2)
-        lessons.append(Lesson(original))
+        draws = np.random.default_rng(TrainingCase(original).seed).random(2)
+        cases.append(TrainingCase(original))
         if original.forged and not original.mask:  # only the shipped model knows where
             continue
         if original.mask:
-            lessons += [Lesson(original, UPLOADED), Lesson(original, SHARED)]
+            cases += [TrainingCase(original, UPLOADED), TrainingCase(original, SHARED)]
         elif draws[0] < SHARED_HONEST or original.source is None:
-            lessons.append(Lesson(original, SHARED))
-        if draws[1] < FAST or original.mask:
-            lessons.append(Lesson(original, preset="fast"))
+            cases.append(TrainingCase(original, SHARED))
+        if draws[1] < FAST_SHARE or original.mask:
+            cases.append(TrainingCase(original, preset="fast"))
 
     hosts = [original for original in originals if not original.forged]
     if not hosts:
         raise UserError("a fit needs honest images, and DATA has none")
-    rounds = range(-(-cases // len(hosts)))
-    blanks = [Lesson(host, "", number=number) for number in rounds for host in hosts]
+    rounds = range(-(-count // len(hosts)))
+    blanks = [TrainingCase(host, "", number=number) for number in rounds for host in hosts]
     shares = [share for share, _ in RECIPES.values()]
-    for blank in sorted(blanks, key=lambda blank: (blank.number, blank.seed))[:cases]:
+    for blank in sorted(blanks, key=lambda blank: (blank.number, blank.seed))[:count]:
         rng = np.random.default_rng(blank.seed)
         recipe, preset = (
             rng.choice(list(RECIPES), p=shares),
-            "fast" if rng.random() < FAST else "default",
+            "fast" if rng.random() < FAST_SHARE else "default",
         )
-        lessons.append(blank._replace(recipe=str(recipe), preset=preset))
-    return lessons
+        cases.append(blank._replace(recipe=str(recipe), preset=preset))
+    return cases

@@ -1,7 +1,7 @@
 """Tell which end of a copy is the paste.
 
-Each end is measured alike, on a fixed number of samples. A clue is the target's measure less the
-source's and the model has no bias, so swapping the ends only changes the answer's sign.
+Each end is measured alike, on a fixed number of samples. A feature is the target's measure less
+the source's and the model has no bias, so swapping the ends only changes the answer's sign.
 """
 
 import math
@@ -17,51 +17,58 @@ from cmfd.quantization import BANDS, DCT
 from cmfd.regions import Copy, Patch
 from cmfd.scene import Scene
 
-SURE = 0.8  # the least confidence at which an end is named
+MIN_CONFIDENCE = 0.8  # the least confidence at which an end is named
 
-CROSSINGS = 96  # strips of pixels, three wide, that are laid across an outline
+STRIPS = 96  # strips of pixels, three wide, that are laid across an outline
 SLACK, REACH = 5, 5  # pixels: from the outline to the true cut at most, and read on each side of it
 BLOCKS = 128  # of JPEG's grid, compared within an end
-SURVEYED = 400  # pixels that tell whether two ends are one place
+OVERLAP_SAMPLES = 400  # pixels that tell whether two ends are one place
 
 SEAM = ("step", "crease", "ripple", "hue_step", "turn_away")
 ZONES = ("inside", "just_inside", "at_cut", "just_outside", "outside")
-SEAM_CLUES = (*(f"{kind}_{zone}" for kind in SEAM for zone in ZONES), "misfit", "hue_misfit")
-BODY_CLUES = ("unlike_bicubic", "unlike_any_filter", "unlike_coarse_jpeg", "unlike_fine_jpeg")
-CLUES = SEAM_CLUES + BODY_CLUES
+SEAM_FEATURES = (*(f"{kind}_{zone}" for kind in SEAM for zone in ZONES), "misfit", "hue_misfit")
+INTERIOR_FEATURES = (
+    "unlike_bicubic",
+    "unlike_any_filter",
+    "unlike_coarse_jpeg",
+    "unlike_fine_jpeg",
+)
+DIRECTION_FEATURES = SEAM_FEATURES + INTERIOR_FEATURES
 
 
 @dataclass(frozen=True)
-class Ends:
+class DirectionModel:
     """A logistic model of whether a copy's target is the paste."""
 
     weights: tuple[float, ...]
-    """Log odds per unit of each of `CLUES`."""
+    """Log odds per unit of each of `DIRECTION_FEATURES`."""
 
     @classmethod
-    def parse(cls, plain: Mapping[str, float]) -> "Ends":
-        if odd := sorted(plain.keys() ^ set(CLUES)):
-            raise ValueError(f"the model of the ends was fitted on other clues: {', '.join(odd)}")
-        return cls(tuple(float(plain[name]) for name in CLUES))
+    def from_dict(cls, weights: Mapping[str, float]) -> "DirectionModel":
+        if odd := sorted(weights.keys() ^ set(DIRECTION_FEATURES)):
+            raise ValueError(
+                f"the model of the ends was fitted on other features: {', '.join(odd)}"
+            )
+        return cls(tuple(float(weights[name]) for name in DIRECTION_FEATURES))
 
-    def plain(self) -> dict[str, float]:
-        return dict(zip(CLUES, self.weights, strict=True))
+    def to_dict(self) -> dict[str, float]:
+        return dict(zip(DIRECTION_FEATURES, self.weights, strict=True))
 
 
-def orient(scene: Scene, copies: Sequence[Copy], ends: Ends) -> list[Copy]:
-    """Each copy from original to paste, with its confidence; or as it is, when that is unclear.
+def orient(scene: Scene, copies: Sequence[Copy], model: DirectionModel) -> list[Copy]:
+    """The copies, each turned to run from original to paste and given a confidence, if clear.
 
     One source pasted twice also gives a pair of two pastes, of which neither is the original. So
     a place that any pair shows to be pasted is no original, and a paste keeps only its surest one.
     """
-    odds = np.array([end_clues(scene, copy) @ ends.weights for copy in copies])
+    odds = np.array([direction_features(scene, copy) @ model.weights for copy in copies])
     sure = {
         index: replace(
-            copies[index] if odds[index] > 0 else turn_round(copies[index]),
+            copies[index] if odds[index] > 0 else swap_ends(copies[index]),
             copy_confidence=confidence,
         )
         for index in np.argsort(-np.abs(odds), kind="stable").tolist()
-        if (confidence := 1 / (1 + math.exp(-abs(odds[index])))) >= SURE
+        if (confidence := 1 / (1 + math.exp(-abs(odds[index])))) >= MIN_CONFIDENCE
     }
     named: dict[int, Copy] = {}
     for index, copy in sure.items():
@@ -75,11 +82,12 @@ def orient(scene: Scene, copies: Sequence[Copy], ends: Ends) -> list[Copy]:
 def same_place(first: Patch, second: Patch) -> bool:
     """Whether most of the smaller patch lies on the other."""
     small, large = sorted((first, second), key=lambda patch: patch.area)
-    points = evenly(pixels_of(small.mask.view(np.uint8)), SURVEYED) + small.box[:2]
+    points = evenly(pixels_of(small.mask.view(np.uint8)), OVERLAP_SAMPLES) + small.box[:2]
     return bool(large.holds(points).mean() > 0.5)
 
 
-def turn_round(copy: Copy) -> Copy:
+def swap_ends(copy: Copy) -> Copy:
+    """The same copy with source and target exchanged."""
     return replace(
         copy,
         source=copy.target,
@@ -89,24 +97,30 @@ def turn_round(copy: Copy) -> Copy:
     )
 
 
-def end_clues(scene: Scene, copy: Copy) -> np.ndarray:
-    """The values of `CLUES`. One that either end is too small or too cut off to give is 0."""
+def direction_features(scene: Scene, copy: Copy) -> np.ndarray:
+    """The values of `DIRECTION_FEATURES`; 0 for one that an end is too small or cut off to give."""
     target, source = (
-        np.concatenate([seam(scene, end, across), body(scene, end, across)])
+        np.concatenate([seam_features(scene, end, across), interior_features(scene, end, across)])
         for end, across in ((copy.target, invert(copy.transform)), (copy.source, copy.transform))
     )
     return np.nan_to_num(target - source)
 
 
-def seam(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
-    """`SEAM_CLUES`: how much worse an end runs on past its outline than the other end does."""
-    xy = crossings(end)
+def seam_features(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
+    """`SEAM_FEATURES`: how much more abruptly the image changes at this end's outline.
+
+    `across` is the (2, 3) transform to the other end, with which it is compared. All are NaN if no
+    part of the outline can be compared.
+    """
+    xy = outline_strips(end)
     places = np.stack([xy, apply(across, xy)])
     middles = places[:, 1, [SLACK + REACH - 3, SLACK + REACH + 3]]
     seen = ((middles >= 0) & (middles <= np.subtract(scene.shape[::-1], 1))).all(axis=(0, 1, 3))
     if not seen.any():
-        return np.full(len(SEAM_CLUES), np.nan)
-    strips = np.array([look(scene.colour, each) for each in places.compress(seen, axis=3)])
+        return np.full(len(SEAM_FEATURES), np.nan)
+    strips = np.array(
+        [sample_bicubic(scene.colour, each) for each in places.compress(seen, axis=3)]
+    )
     strips[1] += np.median((strips[0] - strips[1])[:, 1:2, :4], axis=(2, 3), keepdims=True)
     strips = centre_on_cut(strips)  # end, channel, row, outward, strip
 
@@ -137,10 +151,10 @@ def seam(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
     )
 
 
-def crossings(end: Patch) -> np.ndarray:
-    """(3, length, n, 2) pixels: strips along rows or columns that lead out through the outline."""
+def outline_strips(end: Patch) -> np.ndarray:
+    """The x, y of n strips of pixels that cross the outline outwards: (3, length, n, 2)."""
     mask = cv2.copyMakeBorder(end.mask.view(np.uint8), 4, 4, 4, 4, cv2.BORDER_CONSTANT, value=0)
-    starts = evenly(border(mask), CROSSINGS)
+    starts = evenly(border(mask), STRIPS)
     steps = np.mgrid[-3:4, -3:4][::-1].reshape(2, -1).T
     outward = -(
         mask.take(np.add.outer(*(xy @ (1, mask.shape[1]) for xy in (starts, steps)))) @ steps
@@ -152,7 +166,10 @@ def crossings(end: Patch) -> np.ndarray:
 
 
 def centre_on_cut(strips: np.ndarray) -> np.ndarray:
-    """Trim each strip to `REACH` around the last pixel at which the two ends agree."""
+    """Trim strips to `REACH` pixels around the last one at which the two ends agree.
+
+    The axes, in and out, are end, channel, row, outward position and strip.
+    """
     miss = ((strips[0] - strips[1]) ** 2).mean(axis=0)
     noise = np.median(miss[:, :6].mean(axis=0)) + 0.3
     unlike = np.minimum(np.log1p(miss / noise), 3.5).mean(axis=0) - 1.4
@@ -168,8 +185,8 @@ def by_zone(profile: np.ndarray) -> np.ndarray:
     return np.add.reduceat(profile, starts) / np.diff([*starts, len(profile)])
 
 
-def body(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
-    """`BODY_CLUES`: how poorly the other end predicts this one.
+def interior_features(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
+    """`INTERIOR_FEATURES`: how poorly the other end predicts this one; NaN for a small end.
 
     Resampling loses detail, so an original predicts its paste better than the reverse. And if
     the image was a JPEG before the paste, the original has hardly changed since: the paste's
@@ -179,10 +196,10 @@ def body(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
     left, top = (4 - np.array(end.box[:2])) % 8
     blocks = np.argwhere(core[top::8, left::8])[:, ::-1] * 8 + (left, top) + end.box[:2] - 4
     if len(blocks) < 2:
-        return np.full(len(BODY_CLUES), np.nan)
+        return np.full(len(INTERIOR_FEATURES), np.nan)
     xy = np.dstack(np.meshgrid(*[np.arange(-1, 9)] * 2))[:, :, None] + evenly(blocks, BLOCKS)
-    own = look(scene.grey, xy[1:-1, 1:-1]).reshape(64, -1)
-    [other] = look(scene.grey, apply(across, xy))
+    own = sample_bicubic(scene.grey, xy[1:-1, 1:-1]).reshape(64, -1)
+    [other] = sample_bicubic(scene.grey, apply(across, xy))
     shifted = np.array([other[y : y + 8, x : x + 8] for y, x in np.ndindex(3, 3)]).reshape(
         9, 64, -1
     )
@@ -199,7 +216,7 @@ def body(scene: Scene, end: Patch, across: np.ndarray) -> np.ndarray:
     )
 
 
-def look(image: np.ndarray, xy: np.ndarray) -> np.ndarray:
+def sample_bicubic(image: np.ndarray, xy: np.ndarray) -> np.ndarray:
     """(channels, n, ...) bicubic values of an image at (n, ..., 2) points."""
     points = xy.reshape(len(xy), -1, 2).astype(np.float32)
     method = cv2.INTER_NEAREST if (points == np.rint(points)).all() else cv2.INTER_CUBIC
