@@ -23,7 +23,7 @@
         "output": "gs://RESULTS/uploads",
         "max_failures": "100",
         "notify": "@gs://SECRETS/cmfd-notify-url",
-        "sdk_container_image": "REGISTRY/cmfd-dataflow:0.1.0"
+        "sdk_container_image": "REGISTRY/cmfd-dataflow:0.2.0"
       },
       "environment": {
         "tempLocation": "gs://BUCKET/temp",

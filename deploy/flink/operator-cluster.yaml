@@ -27,7 +27,7 @@ spec:
         containers:
           - name: flink-main-container
           - name: workers
-            image: REGISTRY/cmfd:0.1.0
+            image: REGISTRY/cmfd:0.2.0
             command: [python, -m, pipelines.worker_pool]
             envFrom:
               - secretRef: { name: cmfd-store, optional: true }

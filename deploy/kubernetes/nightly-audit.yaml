@@ -26,7 +26,7 @@ spec:
           automountServiceAccountToken: false
           containers:
             - name: scan
-              image: REGISTRY/cmfd:0.1.0
+              image: REGISTRY/cmfd:0.2.0
               args:
                 - scan
                 - s3://ARCHIVE/uploads

@@ -1,6 +1,6 @@
 """The first promise: a program written against a release keeps working.
 
-This is the surface of 774bfb1. Add a later release's below it, and never change a line.
+Each table begins with the surface of 774bfb1. Add a later release's below, and never change a line.
 """
 
 import inspect
@@ -39,6 +39,13 @@ CALLS = {
         "read_runs": "output",
     },
 }
+CALLS_OF_4BF56AA = {
+    cmfd: {
+        "Region": CALLS[cmfd]["Region"] + " kind='clone' copy_confidence=None note=None",
+        "Detection": CALLS[cmfd]["Detection"] + " repeated_panels=0",
+    },
+    transforms: {"Limits": CALLS[transforms]["Limits"] + " max_frames=100"},
+}
 SETTINGS = {
     "threshold": [0, 1],
     "enlarge": [False],
@@ -65,9 +72,18 @@ SETTINGS = {
     "checks": [1, 1000],
     "localization": ["fusion", "ssim", "roi"],
     "mask_threshold": [0.01, 0.99],
+    # 4bf56aa
+    "flag_panels": [True],
+    "split_panels": [True],
+    "density": [0.5, 1],
+    "edges": ["gradients", "forest"],
+    "window_pixels": [10_000],
+    "model": [None, (Path(__file__).parent / "2" / "model.json").read_text()],
 }
 DETECTOR = "--preset paper --threshold 0.7 --max-pixels 50M"
 SCANNING = f"{DETECTOR} --rescan --max-bytes 1.5GB --timeout 60 --workers 2"
+STORE = "--storage-option anon=true --storage-option s3.requester_pays=true"
+MODEL = f"--preset figures --model m.json --false-alarms 0.1% --max-frames 5 {STORE}"
 COMMANDS = [
     f"scan a b --manifest c --manifest d --output out --fail-on-forgery {SCANNING} --runner direct",
     "scan a -o out --preset fast --runner DirectRunner",
@@ -78,6 +94,15 @@ COMMANDS = [
     f"inspect a.png --output b.png {DETECTOR}",
     "inspect a.png -o b.png",
     "demo --output out",
+    # 4bf56aa
+    f"scan a -o out --include *.jpg --include *.png --exclude b --exclude c {MODEL}",
+    "scan a -o out --max-failures 100 --notify @hook.txt --moved a b --moved c d",
+    "scan a -o out --max-failures 1% --notify http://127.0.0.1/hook --false-alarms 0.001",
+    f"evaluate data -o out {MODEL}",
+    f"report out --marks a.csv --marks b.csv {STORE}",
+    f"inspect a.png {MODEL}",
+    f"fit a b --output m.json --marks a.csv --marks b.csv --pasted-only c d --cases 60 {STORE}",
+    "fit a -o m.json --runner flink --workers 2",
 ]
 
 
@@ -87,11 +112,17 @@ def spelled(parameter):
 
 
 @pytest.mark.parametrize(
-    ("package", "name"), [(package, name) for package in CALLS for name in CALLS[package]]
+    ("package", "name", "arguments"),
+    [
+        (package, name, arguments)
+        for release in (CALLS, CALLS_OF_4BF56AA)
+        for package, calls in release.items()
+        for name, arguments in calls.items()
+    ],
 )
-def test_calls(package, name):
+def test_calls(package, name, arguments):
     assert name in package.__all__
-    released = CALLS[package][name].split()
+    released = arguments.split()
     parameters = list(inspect.signature(getattr(package, name)).parameters.values())
     old, new = parameters[: len(released)], parameters[len(released) :]
     assert list(map(spelled, old)) == released
@@ -102,12 +133,14 @@ def test_calls(package, name):
 def test_other_names():
     assert {"PRESETS", "Settings", "__version__"} <= set(cmfd.__all__)
     assert {"default", "fast", "paper"} <= set(cmfd.PRESETS)
+    assert "figures" in cmfd.PRESETS
     assert cmfd.Settings() == cmfd.PRESETS["default"]
     assert len(cmfd.Settings().identity) == 12
     assert cmfd.__version__[0].isdigit()
     assert "row" in inspect.signature(transforms.ImageInProgress).parameters
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     assert {"s3", "gcs", "dataflow"} <= set(project["optional-dependencies"])
+    assert {"flink", "fit"} <= set(project["optional-dependencies"])
     assert entry_points(group="console_scripts")["cmfd"].load() is cli.main
 
 
@@ -136,6 +169,8 @@ def test_exit_statuses(tmp_path, scan, monkeypatch):
     assert scan(photos, "-o", out, "--fail-on-forgery").status == 0
     assert scan(tmp_path / "absent", "-o", out).status == 1
     assert scan(photos).status == 2
+    write(photos, {"c.png": b""})
+    assert scan(photos, "-o", out, "--max-failures", 0).status == 4
 
     def press_ctrl_c(*_):
         raise KeyboardInterrupt

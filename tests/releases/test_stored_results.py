@@ -1,6 +1,6 @@
 """The second promise: what a release stored opens, whole, in every later one.
 
-`1/` is what 774bfb1 wrote; see make.py.
+`1/` is what 774bfb1 wrote, under the make.py of its time. test_stored_audit.py is about `2/`.
 """
 
 import re
