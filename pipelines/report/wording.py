@@ -8,6 +8,7 @@ import numpy as np
 
 from cmfd import Region
 from cmfd.geometry import decompose
+from transforms.results import StoredFinding
 
 # Less than these is within the error of a fitted transform, and not worth a reviewer's attention.
 _LEAST_SCALING = 1.025
@@ -29,6 +30,19 @@ def describe_pair(region: Region, places: Sequence[str] = ()) -> str:
         f"{region.kind}: {' and '.join(ends)}{sure or ''}: {change}; "
         f"{region.matches:,} matches, score {region.score:.2f}{note or ''}"
     )
+
+
+def describe_finding(finding: StoredFinding, frame_noun: str = "page") -> str:
+    """A sentence on what was found, for beside a picture whose source is solid and copy dashed."""
+    source, copy = finding.ends
+    names = ["the region with the solid outline", "The region with the dashed outline"]
+    if finding.copy_confidence is not None:
+        names = ["the original (solid)", "The pasted region (dashed)"]
+    if is_apart := (source.uri, source.frame) != (copy.uri, copy.frame):
+        ends = zip(names, finding.ends, strict=True)
+        names = [f"{name} on {frame_noun} {end.frame + 1}" for name, end in ends]
+    change = describe_transform(finding.transform, None if is_apart else source.box)
+    return f"{names[1]} repeats {names[0]}, {change}."
 
 
 def describe_transform(

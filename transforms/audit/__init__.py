@@ -2,5 +2,15 @@
 
 from transforms.audit import alerts, gone, moves
 from transforms.audit.alerts import Alerts, Allowance
+from transforms.audit.finding_ids import with_first_ids
 
-__all__ = ["Alerts", "Allowance", "alerts", "gone", "history", "moves", "shard_index"]
+__all__ = [
+    "Alerts",
+    "Allowance",
+    "alerts",
+    "gone",
+    "history",
+    "moves",
+    "shard_index",
+    "with_first_ids",
+]

@@ -98,6 +98,7 @@ def _make(output: str, move: Move) -> None:
 
 def _files_with_uris(output: str) -> Iterator[File]:
     yield from folder.files_of_rows(output)
+    yield from folder.parquet_files(uris.join(output, folder.MARKS))
     yield File(uris.join(output, gone.FILE), size=0)
 
 

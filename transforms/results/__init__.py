@@ -1,6 +1,7 @@
 """A scan's output folder: its schema, reading and folding it, a run's tally, and scores."""
 
 from transforms.results.current import current_rows, read_results
+from transforms.results.findings import End, StoredFinding, findings_of
 from transforms.results.folder import (
     PENDING,
     RESULTS,
@@ -21,7 +22,7 @@ from transforms.results.folder import (
     write_file,
     write_run,
 )
-from transforms.results.marks import Mark, read_marks
+from transforms.results.marks import Mark, load_marks, read_marks
 from transforms.results.progress import Progress
 from transforms.results.provenance import Run, settings_columns
 from transforms.results.rows import Row, to_row
@@ -29,10 +30,48 @@ from transforms.results.spill import scratch_folder
 from transforms.results.tally import Tally
 
 __all__ = [
-    "PENDING", "RESULTS", "RUNS", "SCHEMA_FILE", "Mark", "Progress", "Row", "Run", "Tally",
-    "check_is_ours", "commit", "current_rows", "files_of_rows", "folder", "folding", "is_parquet",
-    "is_pending", "own_folders", "parquet_files", "prepare", "progress", "read_batches",
-    "read_file", "read_marks", "read_results", "read_runs", "run_file", "schema", "scoring",
-    "scratch_folder", "settings_columns", "spill", "summary", "tally", "to_row",
-    "unreported", "write_file", "write_run",
+    "PENDING",
+    "RESULTS",
+    "RUNS",
+    "SCHEMA_FILE",
+    "End",
+    "Mark",
+    "Progress",
+    "Row",
+    "Run",
+    "StoredFinding",
+    "Tally",
+    "check_is_ours",
+    "commit",
+    "current_rows",
+    "files_of_rows",
+    "findings",
+    "findings_of",
+    "folder",
+    "folding",
+    "is_parquet",
+    "is_pending",
+    "load_marks",
+    "marks",
+    "own_folders",
+    "parquet_files",
+    "prepare",
+    "progress",
+    "read_batches",
+    "read_file",
+    "read_marks",
+    "read_results",
+    "read_runs",
+    "run_file",
+    "schema",
+    "scoring",
+    "scratch_folder",
+    "settings_columns",
+    "spill",
+    "summary",
+    "tally",
+    "to_row",
+    "unreported",
+    "write_file",
+    "write_run",
 ]  # fmt: skip

@@ -2,6 +2,7 @@
 
 ``results/``  the rows, in few large files
 ``runs/``     one row per finished run
+``marks/``    what reviewers have said of the findings
 ``pending/``  rows that a run has committed and not yet folded into ``results/``
 ``_state/``   what else audits remember: shards' contents, moves, and files that have gone
 """
@@ -22,7 +23,7 @@ from transforms.storage import DENIED, MISSING, File, StoreError, listing, uris,
 T = TypeVar("T")
 Rows = TypeVar("Rows", pa.Table, pa.RecordBatch)
 
-RESULTS, RUNS, PENDING, STATE = "results", "runs", "pending", "_state"
+RESULTS, RUNS, MARKS, PENDING, STATE = "results", "runs", "marks", "pending", "_state"
 SCHEMA_FILE = f"{RESULTS}/00000000_schema.parquet"  # has no rows, and sorts first
 COMPRESSION = "zstd"
 ROW_GROUP_ROWS = 32_768
@@ -67,7 +68,7 @@ def is_pending(file: File) -> bool:
 
 def own_folders(output: str) -> list[str]:
     """`output`, and the folders that cmfd writes in it."""
-    names = (RESULTS, RUNS, PENDING, STATE, "report", "scores")
+    names = (RESULTS, RUNS, MARKS, PENDING, STATE, "report", "scores")
     return [output, *(uris.join(output, name) for name in names)]
 
 

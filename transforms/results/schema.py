@@ -116,3 +116,15 @@ RUNS = pa.schema(
     ],
     metadata=METADATA,
 )
+
+MARKS = pa.schema(
+    [
+        *[
+            (name, pa.string())
+            for name in ("uri", "sha256", "finding_id", "mark", "reviewer", "note")
+        ],
+        ("marked_at", _TIME),
+        ("findings", pa.int32()),
+    ],
+    metadata=METADATA,
+)

@@ -1,87 +1,74 @@
-"""Read reviewers' marks: the report's CSV export, also after a spreadsheet has saved it."""
+"""Read the report's CSV export of marks, also after a spreadsheet has saved it.
+
+Format 1 has a row for each file. Format 2 adds the columns `finding_id`, `findings`, `reviewer`,
+`note` and `marks_format`, and has a row for each finding and reviewer.
+"""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Literal, NamedTuple
 
 from transforms import storage
 from transforms.errors import UserError
 from transforms.inputs import text_encoding, trim
+from transforms.results import findings
+from transforms.results.marks.review import VERDICTS, ReviewerMark
 from transforms.storage import uris
 
-Verdict = Literal["confirmed", "dismissed"]
+FORMAT_VERSION = 2
 
-_VERDICTS: dict[str, Verdict | None] = {
-    "confirmed": "confirmed",
-    "dismissed": "dismissed",
-    "unmarked": None,  # takes an earlier mark back
-}
+_COLUMNS = (
+    *("uri", "mark", "sha256", "marked_at"),
+    *("finding_id", "findings", "reviewer", "note", "marks_format"),
+)
 _SEPARATORS = ",;\t|"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SHA256 = re.compile("[0-9a-f]{64}")
-
-
-class Mark(NamedTuple):
-    """A reviewer's verdict on a flagged image. Without `sha256`, it is for whatever is at `uri`."""
-
-    uri: str
-    sha256: str | None
-    verdict: Verdict
-    marked_at: datetime | None
-
-
-class _Entry(NamedTuple):
-    uri: str
-    sha256: str | None
-    verdict: Verdict | None
-    marked_at: datetime | None
+_WHOLE_NUMBER = re.compile(r"([0-9]{1,9})([.,]0*)?")
+_FORMULA_GUARD = re.compile(r"^'(?='*\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")  # as the page writes it
 
 
 class _BadMarks(Exception):
     """The message completes the sentence "the marks file X ..."."""
 
 
-def read_marks(*files: str) -> list[Mark]:
-    """One mark for each image in `files`, which are paths or URLs. Raises `UserError`.
-
-    Of several marks for an image, the latest counts, or the last one read if times do not tell.
-    """
-    latest: dict[tuple[str, str | None], _Entry] = {}
-    for file in map(uris.normalize, files):
-        try:
-            entries = list(_entries(_text(storage.read_bytes(file))))
-        except _BadMarks as error:
-            raise UserError(f"the marks file {uris.public(file)} {error}") from None
-        for entry in entries:
-            known = latest.get(entry[:2], entry).marked_at
-            if not (known and entry.marked_at and entry.marked_at < known):
-                latest[entry[:2]] = entry
+def read_csv(file: str) -> list[ReviewerMark]:
+    """The marks in a file at a path or URL, in their order. Raises `UserError`."""
+    file = uris.normalize(file)
+    try:
+        text, is_guess = _text(storage.read_bytes(file))
+        marks = list(_marks(text))
+    except _BadMarks as error:
+        raise UserError(f"the marks file {uris.public(file)} {error}") from None
     return [
-        Mark(uri, sha256, verdict, at) for uri, sha256, verdict, at in latest.values() if verdict
+        replace(mark, uri_is_garbled=True) if is_guess or "?" in uris.name(mark.uri) else mark
+        for mark in marks
     ]
 
 
-def _text(data: bytes) -> str:
+def _text(data: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     if data.startswith(_WORKBOOKS):
         raise _BadMarks("is a workbook or an archive; save it as CSV")
     try:
-        return data.decode(text_encoding(data[:1024]))
+        return data.decode(text_encoding(data[:1024])), False
     except UnicodeDecodeError:  # Excel's plain "CSV" is in the machine's code page
-        return data.decode("cp1252", "replace")
+        return data.decode("cp1252", "replace"), True
 
 
-def _entries(text: str) -> Iterator[_Entry]:
+def _marks(text: str) -> Iterator[ReviewerMark]:
     lines = [line.lstrip("\ufeff") for line in io.StringIO(text, newline="")]
     start, separator, headings = _header(lines)
     for number, cells in _rows(lines[start:], separator, start):
-        is_comment = cells[0].startswith("#") and not any(cells[1:])
-        if any(cells) and not is_comment and list(map(_heading, cells)) != headings:
+        if {"uri", "mark"} <= set(map(_heading, cells)):  # another export, joined to this one
+            headings = list(map(_heading, cells))
+        elif any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
             if any(cells[len(headings) :]):
                 raise _BadMarks(f"has more cells in line {number} than in its header")
-            yield from _entry(dict(zip(headings, cells, strict=False)), number)
+            yield from _mark(dict(zip(headings, cells, strict=False)), number)
 
 
 def _header(lines: list[str]) -> tuple[int, str, list[str]]:
@@ -90,7 +77,7 @@ def _header(lines: list[str]) -> tuple[int, str, list[str]]:
         for separator in _SEPARATORS:
             headings = list(map(_heading, line.split(separator)))
             if {"uri", "mark"} <= set(headings):
-                for name in ("uri", "mark", "sha256", "marked_at"):
+                for name in _COLUMNS:
                     if headings.count(name) > 1:
                         raise _BadMarks(f"has two columns named `{name}` in line {number}")
                 return number, separator, headings
@@ -116,20 +103,42 @@ def _rows(lines: Iterable[str], separator: str, before: int) -> Iterator[tuple[i
         raise _BadMarks(f"has a stray quotation mark in line {number}, or ends there") from None
 
 
-def _entry(cells: dict[str, str], number: int) -> Iterator[_Entry]:
+def _mark(cells: dict[str, str], number: int) -> Iterator[ReviewerMark]:
     """Nothing if the row's mark was left empty."""
-    uri, mark, sha256 = cells.get("uri"), cells.get("mark"), cells.get("sha256", "").lower()
+    if (version := _number(cells, "marks_format", number) or 1) > FORMAT_VERSION:
+        raise _BadMarks(f"has format {version}; upgrade cmfd, which reads up to {FORMAT_VERSION}")
+    uri, mark = cells.get("uri"), cells.get("mark")
     if mark is None:
         raise _BadMarks(f"has too few cells in line {number}")
     if not mark:
         return
-    if mark.lower() not in _VERDICTS:
+    if not (verdict := next((each for each in VERDICTS if each == mark.lower()), None)):
         raise _BadMarks(f"has the mark {mark!r} in line {number}; use confirmed or dismissed")
     if not uri:
         raise _BadMarks(f"has no `uri` in line {number}")
+    sha256, finding_id = (cells.get(name, "").lower() for name in ("sha256", "finding_id"))
     if sha256 and not _SHA256.fullmatch(sha256):
         raise _BadMarks(f"has {sha256!r} for `sha256` in line {number}, not 64 hexadecimal digits")
-    yield _Entry(uri, sha256 or None, _VERDICTS[mark.lower()], _time(cells.get("marked_at", "")))
+    if finding_id and not findings.ID.fullmatch(finding_id):
+        raise _BadMarks(f"has {finding_id!r} in line {number}, which is not a `finding_id`")
+    yield ReviewerMark(
+        uri,
+        verdict,
+        sha256 or None,
+        finding_id or None,
+        reviewer=_FORMULA_GUARD.sub("", cells.get("reviewer", "")),
+        note=_FORMULA_GUARD.sub("", cells.get("note", "")),
+        marked_at=_time(cells.get("marked_at", "")),
+        findings=_number(cells, "findings", number),
+    )
+
+
+def _number(cells: dict[str, str], name: str, line: int) -> int | None:
+    if not (cell := cells.get(name)):
+        return None
+    if not (found := _WHOLE_NUMBER.fullmatch(cell)):
+        raise _BadMarks(f"has {cell!r} for `{name}` in line {line}, not a whole number")
+    return int(found[1])
 
 
 def _time(cell: str) -> datetime | None:

@@ -1,0 +1,34 @@
+"""Flagged rows with no picture behind them."""
+
+from datetime import UTC, datetime
+
+import pyarrow as pa
+
+from transforms import results
+from transforms.results import schema
+
+SHA256 = "a1" * 32
+
+
+def region(source, copy, score=0.9):
+    """From two boxes, each (x, y, width, height)."""
+    names = "x", "y", "width", "height"
+    return {
+        "source_box": dict(zip(names, source, strict=True)),
+        "copy_box": dict(zip(names, copy, strict=True)),
+        "transform": [[1, 0, copy[0] - source[0]], [0, 1, copy[1] - source[1]]],
+        "area": copy[2] * copy[3],
+        "matches": 20,
+        "score": score,
+    }
+
+
+def row(*regions, uri="/in/a.png", **columns):
+    known = {"uri": uri, "status": "ok", "forged": True, "sha256": SHA256, "score": 0.9, "frame": 0}
+    return dict.fromkeys(schema.RESULTS.names) | known | {"regions": list(regions)} | columns
+
+
+def store(output, day, *rows):
+    stamped = [each | {"scanned_at": datetime(2026, 1, day, tzinfo=UTC)} for each in rows]
+    table = pa.Table.from_pylist(stamped, schema.RESULTS)
+    results.write_file(str(output), f"results/{day}.parquet", table)
