@@ -13,7 +13,7 @@ from transforms.audit import history
 from transforms.audit.history import Policy, Stored
 from transforms.inputs import Inputs, Kind, Listed, shards
 from transforms.list_inputs import unpack
-from transforms.ordering import Deal, Gather, Group, PCollections, bucket, items
+from transforms.ordering import CheapSpread, Gather, Group, PCollections, bucket, items
 from transforms.results import Tally, progress
 from transforms.sandbox import resources
 from transforms.storage import uris
@@ -40,7 +40,7 @@ class Task(NamedTuple):
         return inputs.presumed_kind(self.listed) is Kind.SHARD
 
     def shares(self) -> list["Task"]:
-        """Let all cores work on a large, unfinished zip file, where it is cheap to open again."""
+        """This task, or one per core for a large, unscanned local zip, which is cheap to reopen."""
         uri, size, _ = self.listed.file
         if not (uri.lower().endswith(".zip") and uris.is_local(uri) and self._is_new_as_a_whole()):
             return [self]
@@ -49,7 +49,7 @@ class Task(NamedTuple):
 
     def _is_new_as_a_whole(self) -> bool:
         is_whole = any(not shards.member_path(chain or "") for chain in self.members)
-        is_new = all(row.unreported or not row.stands_for for row in self.stored.values())
+        is_new = all(row.unreported or not row.valid_for_version for row in self.stored.values())
         return is_whole and len(self.members) == 1 and is_new
 
 
@@ -66,7 +66,7 @@ class DropFinished(beam.PTransform):
 
     def expand(self, collections: PCollections) -> PCollections:
         stored, *listed = collections
-        rows = stored | Deal() | beam.FlatMap(_stored_rows, self.output, self.policy)
+        rows = stored | CheapSpread() | beam.FlatMap(_stored_rows, self.output, self.policy)
         decide = beam.ParDo(_Decide(self.source, self.policy.run_id))
         decided = (rows, *listed) | Gather(_part) | decide.with_outputs("tallies", main="tasks")
         return decided.tasks, decided.tallies
@@ -84,7 +84,7 @@ class AnnouncePlan(beam.PTransform):
 
 
 def _stored_rows(stored: Any, output: str, policy: Policy) -> Iterator[Any]:
-    """A row is keyed as a listed file is, and told from one by a third field."""
+    """(join key, None, row) for each row of a stored file. A listed file has no third field."""
     file, unreported_runs = stored
     rows = policy.read(file, unreported_runs) if file else history.gone_rows(output)
     return ((shards.home(row[0]), None, row) for row in rows)
@@ -95,6 +95,8 @@ def _part(item: tuple) -> int:
 
 
 class _Decide(beam.DoFn):
+    """Join one part's listed files with its stored rows. Gives `Task`s, and a tally of the rest."""
+
     def __init__(self, source: Inputs, run_id: str) -> None:
         self._source, self._run_id = source, run_id
 
@@ -119,7 +121,7 @@ class _Decide(beam.DoFn):
             uri = shards.split(next(iter(rows)))[1]
             has_left = self._source.has_lost(uri)
             for row in rows.values():
-                history.pass_over(row, self._tally, has_left)
+                history.count_unscanned(row, self._tally, has_left)
                 if row.may_be_refused_folder and self._source.has_entered(uri):
                     self._tally.gone[row.uri] = True  # its failure is over
 
@@ -127,7 +129,8 @@ class _Decide(beam.DoFn):
         yield beam.pvalue.TaggedOutput("tallies", GlobalWindows.windowed_value(self._tally))
 
     def _task(self, spellings: list[Listed], stored: dict[str, Stored]) -> Task | None:
-        listed = spellings[0] if len(spellings) == 1 else max(spellings, key=_insistence)
+        """The task for a file, given each listing of it; or None, after tallying why not."""
+        listed = spellings[0] if len(spellings) == 1 else max(spellings, key=_precedence)
         own_row = stored.get(uris.public(listed.file.uri))
         # A shard with a failure of its own is finished only if its members are.
         may_be_shard = len(stored) > 1 or (
@@ -143,11 +146,12 @@ class _Decide(beam.DoFn):
             wanted = frozenset(one.members for one in spellings if not one.left_out)
             return Task(listed, stored, wanted)
         for row in stored.values():
-            history.pass_over(row, self._tally)
+            history.count_unscanned(row, self._tally)
         return None
 
 
-def _insistence(listed: Listed) -> tuple[bool, ...]:
+def _precedence(listed: Listed) -> tuple[bool, ...]:
+    """A sort key for the listings of one file: the highest decides how it is treated."""
     return not listed.left_out, listed.members is not None, listed.named
 
 

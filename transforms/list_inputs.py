@@ -8,7 +8,7 @@ import apache_beam as beam
 
 from transforms import inputs
 from transforms.inputs import Branch, Inputs, Listed, shards
-from transforms.ordering import Deal, PCollections
+from transforms.ordering import CheapSpread, PCollections
 from transforms.results import own_folders
 from transforms.storage import File, uris
 
@@ -32,7 +32,7 @@ class ListInputs(beam.PTransform):
             steps.append(beam.FlatMap(_list, self.source, ours, to_the_end=number == self.rounds))
         work, found = impulse, []
         for number, step in enumerate(steps):
-            work = work | f"Spread{number}" >> Deal() if number else work
+            work = work | f"Spread{number}" >> CheapSpread() if number else work
             listed = work | f"List{number}" >> step.with_outputs("rest", main="files")
             found.append(listed.files)
             work = listed.rest
@@ -58,22 +58,24 @@ def _begin(_: bytes, source: Inputs, ours: list[str]) -> Iterator[Any]:
             if isinstance(entry, Branch) and len(found) < 2:  # enough to know that it is not alone
                 found.append(entry)
             else:
-                yield from _sorted_out([entry])
-    yield from _sorted_out(found)
+                yield from _to_outputs([entry])
+    yield from _to_outputs(found)
     for manifest in source.manifests:
         for name in inputs.read_manifest(manifest):
             yield beam.pvalue.TaggedOutput("rest", (name, manifest))
 
 
 def _list(work: Any, source: Inputs, ours: list[str], to_the_end: bool) -> Iterator[Any]:
+    """List a branch one level down or `to_the_end`, or look up a manifest's entry."""
     if not isinstance(work, Branch):
         work = source.entry(*work)
     if not isinstance(work, Branch):
-        return _sorted_out([work])
+        return _to_outputs([work])
     step = inputs.walk if to_the_end else inputs.descend
-    return _sorted_out(step(work, ours, chosen=source.chosen))
+    return _to_outputs(step(work, ours, chosen=source.chosen))
 
 
-def _sorted_out(entries: Iterable[Listed | Branch]) -> Iterator[Any]:
+def _to_outputs(entries: Iterable[Listed | Branch]) -> Iterator[Any]:
+    """Files, packed, for the main output; branches, which are still to be listed, for "rest"."""
     for entry in entries:
         yield beam.pvalue.TaggedOutput("rest", entry) if isinstance(entry, Branch) else pack(entry)

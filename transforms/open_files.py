@@ -54,17 +54,17 @@ class _Open(beam.DoFn):
     def process(self, task: Any) -> Iterator[ImageInProgress]:
         file, kind = task.listed.file, inputs.kind_of(task.listed, self._limits.timeout)
         if kind is Kind.IMAGE:
-            yield _tagged(image_in_progress.start(file, self._limits), task)
+            yield _with_origin(image_in_progress.start(file, self._limits), task)
             return
         progress.note(self._run_id, planned=-1)
         if kind is Kind.SHARD:
             for image in self._unpack(task):
                 progress.note(self._run_id, planned=1)
-                yield _tagged(image, task)
+                yield _with_origin(image, task)
         else:
             self._tally.skip(file.uri)
             for row in task.stored.values():
-                history.pass_over(row, self._tally)
+                history.count_unscanned(row, self._tally)
 
     def finish_bundle(self) -> Iterator[Any]:
         yield beam.pvalue.TaggedOutput("tallies", GlobalWindows.windowed_value(self._tally))
@@ -119,9 +119,9 @@ class _Open(beam.DoFn):
             if has_left and not shards.is_member(row.uri):  # the shard's own failure is over
                 counts.gone |= {} if row.is_gone else {row.uri: True}
             else:
-                history.pass_over(row, counts, has_left)
+                history.count_unscanned(row, counts, has_left)
 
 
-def _tagged(image: ImageInProgress, task: Task) -> ImageInProgress:
+def _with_origin(image: ImageInProgress, task: Task) -> ImageInProgress:
     origin = Origin(task.listed.file.uri, task.stored.get(image.row["uri"]))
     return replace(image, row=image.row | {ORIGIN: origin})

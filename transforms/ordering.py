@@ -1,4 +1,7 @@
-"""Gather and spread with plain shuffles of parcels: side inputs are unreliable on Flink."""
+"""Group and redistribute elements with plain shuffles: side inputs are unreliable on Flink.
+
+What is shuffled is a parcel: many items, pickled and compressed together by `spill.pack`.
+"""
 
 import random
 import zlib
@@ -15,18 +18,18 @@ from transforms.results import spill
 PCollections: TypeAlias = Any  # a tuple of them; Beam warns if `expand` is annotated so
 Group: TypeAlias = tuple[int, Iterable[bytes]]
 
-HELD_ITEMS = 50_000  # by one thread, before they are packed
+MAX_BUFFERED_ITEMS = 50_000  # by one thread, before they are packed
 MAX_BATCH = 16
 BATCHES_PER_STEP = 64  # batches grow by one element after this many
 
 
 def bucket(name: str, buckets: int) -> int:
-    """One of `buckets`, the same for a name in every process."""
+    """A name's hash bucket, from 0 to `buckets` - 1. It is the same in every process."""
     return zlib.crc32(name.encode()) % buckets
 
 
 def items(group: Group) -> Iterator[Any]:
-    """What `Gather` has brought together."""
+    """The items of a `Group` that `Gather` gave."""
     return spill.unpack(group[1])
 
 
@@ -46,7 +49,7 @@ class Gather(beam.PTransform):
 
 @dataclass(eq=False, repr=False)
 class Spread(beam.PTransform):
-    """Deal elements out to the workers, in batches that start at one so small jobs share evenly.
+    """Share elements among the workers, in batches that start at one so small jobs share evenly.
 
     An element that `is_heavy` ends its batch.
     """
@@ -58,7 +61,7 @@ class Spread(beam.PTransform):
         return batches | beam.Reshuffle() | beam.FlatMap(_unpacked)
 
 
-class Deal(beam.PTransform):
+class CheapSpread(beam.PTransform):
     """As `Spread`, for bookkeeping. It shares less evenly, and is far cheaper to build and run."""
 
     def expand(self, elements: beam.PCollection) -> beam.PCollection:
@@ -85,7 +88,7 @@ class _Pack(beam.DoFn):
     def process(self, item: Any) -> Any:
         self._held[self._key(item)].append(item)
         self._count += 1
-        return self._parcels() if self._count >= HELD_ITEMS else None
+        return self._parcels() if self._count >= MAX_BUFFERED_ITEMS else None
 
     def finish_bundle(self) -> Any:
         return map(GlobalWindows.windowed_value, self._parcels())

@@ -57,9 +57,11 @@ class WriteScores(beam.PTransform):
 
     def expand(self, rows: beam.PCollection) -> beam.PCollection:
         # Without this element, an evaluation of no images would leave the last one's scores.
-        nothing = rows.pipeline | beam.Impulse() | "Nothing" >> beam.Map(lambda _: _together(None))
+        nothing = (
+            rows.pipeline | beam.Impulse() | "Nothing" >> beam.Map(lambda _: _with_one_key(None))
+        )
         return (
-            (rows | beam.Map(_together), nothing)
+            (rows | beam.Map(_with_one_key), nothing)
             | beam.Flatten()
             | beam.GroupByKey()
             | beam.Map(_write, self.output)
@@ -96,7 +98,7 @@ def _score(
         yield from (scoring.score_image(example, current, max_pixels) for example in examples)
 
 
-def _together(row: Any) -> tuple[int, Any]:
+def _with_one_key(row: Any) -> tuple[int, Any]:
     return 0, row
 
 

@@ -19,8 +19,8 @@ from transforms.storage import DENIED, STORE_ERROR, StoreError, uris
 
 REFUSALS_TO_CHECK = 3  # in a row, by a disk or a bucket, where one right covers many files
 FAILURES_TO_CHECK = 10  # in a row, of any read: each URL has a signature and a server of its own
-WITNESSES = 3  # files that were read lately: of this run, and again of earlier ones
-SAMPLED = 8  # other files of an input
+RECENT_FILES_TO_TRY = 3  # files that were read lately: of this run, and again of earlier ones
+OTHER_FILES_TO_TRY = 8  # other files of an input
 PROBE_SECONDS = 30
 
 
@@ -45,13 +45,14 @@ class _Watch:
     """What one process has seen of a run's reads."""
 
     def __init__(self) -> None:
-        self._readable: deque[str] = deque(maxlen=WITNESSES)
+        self._readable: deque[str] = deque(maxlen=RECENT_FILES_TO_TRY)
         self._failed: list[str] = []  # since the last read that worked
         self._refusals = 0
         self._stopped: UserError | None = None
         self._lock = threading.Lock()
 
     def see(self, row: dict[str, Any], source: Inputs, output: str) -> None:
+        """Note whether a row's file was read. After enough failures in a row, call `_check`."""
         uri, status = row[ORIGIN].uri, row["status"]
         with self._lock:
             if row["sha256"] and row["file_size"]:
@@ -67,10 +68,11 @@ class _Watch:
         self._failed, self._refusals, self._stopped = [], 0, None
 
     def _check(self, row: dict[str, Any], source: Inputs, output: str) -> None:
+        """Try other files, and raise `UserError` unless one of them can be read."""
         if not self._stopped:
             tried = set(self._failed)
             lately = chain(list(self._readable), _read_earlier(output, like=self._failed[-1]))
-            for uri in chain(lately, source.sample(SAMPLED)):
+            for uri in chain(lately, source.sample(OTHER_FILES_TO_TRY)):
                 if uri not in tried and _is_readable(uri):
                     self._note_readable(uri)
                     return
@@ -97,7 +99,9 @@ def _read_earlier(output: str, like: str) -> Iterator[str]:
         for batch in results.read_batches(file, ["uri", "sha256", "file_size"], missing_ok=True)
         for uri in batch.filter(was_read)["uri"].to_pylist()
     )
-    yield from islice((uri for uri in map(shards.home, read) if uri.startswith(store)), WITNESSES)
+    yield from islice(
+        (uri for uri in map(shards.home, read) if uri.startswith(store)), RECENT_FILES_TO_TRY
+    )
 
 
 def _is_readable(uri: str) -> bool:

@@ -4,11 +4,10 @@ import contextlib
 import os
 import random
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import apache_beam as beam
 import pyarrow as pa
@@ -21,7 +20,7 @@ from transforms.errors import UserError
 from transforms.open_files import ORIGIN
 from transforms.ordering import Gather, Group, PCollections, bucket, items
 from transforms.results import Run, Tally, folding, progress, schema, unreported
-from transforms.results.folding import Source
+from transforms.results.folding import AlreadyFolded, Source
 from transforms.stages import METRICS_NAMESPACE
 from transforms.storage import listing, uris
 
@@ -29,6 +28,18 @@ FIRST_COMMIT_SECONDS = 1.0  # the wait doubles after each commit, up to:
 LONGEST_COMMIT_SECONDS = 20.0
 MAX_COMMIT_ROWS = 2000
 FOLDING_PARTS = 32
+
+T = TypeVar("T")
+
+
+class _RunForPart(NamedTuple):
+    """Tells one of the `FOLDING_PARTS` which run it works for."""
+
+    part: int
+    run: Run
+
+
+_Message = _RunForPart | Source | AlreadyFolded | Tally  # what the steps that fold are sent
 
 
 class WriteResults(beam.PTransform):
@@ -49,9 +60,10 @@ class WriteResults(beam.PTransform):
 
 @dataclass(eq=False, repr=False)
 class OpenOutput(beam.PTransform):
-    """Given an impulse, begin `run` or a new one. Gives (an opening for `FinishRun`, stored files).
+    """Given an impulse, begin `run` or a new one. Gives (messages for `FinishRun`, stored files).
 
-    A stored file comes with the runs that are unreported. None stands for the list of gone files.
+    A stored file is (file of rows, ids of the unreported runs). In one of them the file is None,
+    which stands for the list of gone files.
     """
 
     output: str
@@ -66,7 +78,7 @@ class OpenOutput(beam.PTransform):
 
 @dataclass(eq=False, repr=False)
 class FinishRun(beam.PTransform):
-    """Given (rows, the opening, any further tallies), write everything and give the run's row.
+    """Given (rows, `OpenOutput`'s messages, any tallies), write them all; give the run's row.
 
     Without a `run_id`, batches get a provisional one: workers cannot learn the id of a run that
     begins when the graph is executed, and the fold can.
@@ -107,7 +119,7 @@ class _Commit(beam.DoFn):
     def process(self, row: dict[str, Any]) -> Iterator[Any]:
         flagged, failed = bool(row["forged"]), row["status"] != schema.OK
         stored = row[ORIGIN].stored if ORIGIN in row else None
-        is_kept = history.adds_a_row(row, stored, self._tally)
+        is_kept = history.count_outcome(row, stored, self._tally)
         if is_kept:
             self._rows.append(row | {"run_id": self._run_id})
         progress.note(self._run_id, scanned=1, uncommitted=is_kept, flagged=flagged, failed=failed)
@@ -138,6 +150,7 @@ class _Commit(beam.DoFn):
 
 
 def _open(_: bytes, output: str, run: Run | None, moved: audit.moves.Places) -> Iterator[Any]:
+    """Prepare the output and apply moves; then yield what `OpenOutput` gives."""
     results.prepare(output)
     if run is None or storage.exists(uris.join(output, results.run_file(run.id)), patient=True):
         run = Run(run.columns if run else {})  # a graph may be executed again, as a template is
@@ -145,44 +158,45 @@ def _open(_: bytes, output: str, run: Run | None, moved: audit.moves.Places) -> 
     # Rows move from pending to results, so this order cannot miss one.
     pending = list(listing.files(uris.join(output, results.PENDING)))
     files = [*pending, *listing.files(uris.join(output, results.RESULTS))]
-    yield from ((part, run) for part in range(FOLDING_PARTS))
-    yield from folding.survey(files)
+    yield from (_RunForPart(part, run) for part in range(FOLDING_PARTS))
+    yield from folding.find_sources(files)
     unreported_runs = unreported.runs_in(pending)
     for file in [None, *filter(results.is_parquet, files)]:
         yield beam.pvalue.TaggedOutput("stored", (file, unreported_runs))
 
 
-def _part(item: Any) -> int:
-    """A file goes where its name does, if a fold names it. Every part is told of the run."""
-    if isinstance(item, Tally):
+def _part(message: _Message) -> int:
+    """The part that a message goes to. A file and the news that it is folded meet by name."""
+    if isinstance(message, Tally):
         return random.randrange(FOLDING_PARTS)
-    if isinstance(item, Source | str):
-        return bucket(item if isinstance(item, str) else item.name, FOLDING_PARTS)
-    return item[0]
+    if isinstance(message, _RunForPart):
+        return message.part
+    return bucket(message.name, FOLDING_PARTS)
 
 
-def _by_type(group: Group) -> dict[type, list[Any]]:
-    found = defaultdict(list)
-    for item in items(group):
-        found[type(item)].append(item)
-    return found
+def _of_type(kind: type[T], messages: list[_Message]) -> list[T]:
+    return [message for message in messages if isinstance(message, kind)]
 
 
 def _fold_part(group: Group, output: str) -> Iterator[Any]:
     """Write the full folds of one part, and pass on what is left, with the sum of its tallies."""
-    found = _by_type(group)
-    [(_, run)] = found[tuple]
-    full, rest = folding.pack_due(folding.choose_sources(found[Source], set(found[str])))
+    messages = list(items(group))
+    [(part, run)] = _of_type(_RunForPart, messages)
+    folded = {each.name for each in _of_type(AlreadyFolded, messages)}
+    full, rest = folding.pack_due(folding.choose_sources(_of_type(Source, messages), folded))
     for fold in full:
         folding.replace(fold, output, run.id)
-    yield from (run, Tally.total(found[Tally]), *rest)
+    yield from (_RunForPart(part, run), Tally.total(_of_type(Tally, messages)), *rest)
 
 
 def _finish(group: Group, output: str, alerts: Alerts) -> dict[str, Any]:
-    """The order makes an interruption harmless: until the last line, the rows are unreported."""
-    found = _by_type(group)
-    run, total = found[Run][0], Tally.total(found[Tally])
-    for fold in folding.pack_rest(found[Source]):
+    """Fold what is left, record the run and post its alert. Returns the run's row.
+
+    The order makes an interruption harmless: until the last line, the rows are unreported.
+    """
+    messages = list(items(group))
+    run, total = _of_type(_RunForPart, messages)[0].run, Tally.total(_of_type(Tally, messages))
+    for fold in folding.pack_rest(_of_type(Source, messages)):
         folding.replace(fold, output, run.id)
     audit.gone.update(output, total.gone)
     times = {"run_id": run.id, "started_at": run.started_at, "finished_at": datetime.now(UTC)}

@@ -72,7 +72,7 @@ def test_a_large_scan_spills_and_is_folded_into_several_files(scan, tmp_path, mo
     monkeypatch.setattr(folding, "FOLD_BYTES", 5 * empty_batch.size)
     monkeypatch.setattr("transforms.write_results.MAX_COMMIT_ROWS", 2)
     monkeypatch.setattr("transforms.write_results.FOLDING_PARTS", 4)
-    monkeypatch.setattr("transforms.ordering.HELD_ITEMS", 7)
+    monkeypatch.setattr("transforms.ordering.MAX_BUFFERED_ITEMS", 7)
     monkeypatch.setattr(spill, "MEMORY_BYTES", 0)
     photos = write(tmp_path / "in", {f"{n % 7}/{n:03}.png": b"xx" for n in range(200)})
     for _ in range(2):

@@ -15,7 +15,7 @@ from transforms.storage import HttpFailure, uris
 POST_SECONDS = 30
 FROM_FILE = "@"  # "@URI" names a file that holds the URL
 
-_PASSING = (408, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 class Allowance(NamedTuple):
@@ -63,7 +63,7 @@ class Alerts:
 
 
 def url_of(notify: str) -> str:
-    """The URL that `notify` is, or names the file of. No error quotes it."""
+    """The URL to post to: `notify`, or the content of the file after its @. No error quotes it."""
     if notify.startswith(FROM_FILE):
         content = storage.read_bytes(notify.removeprefix(FROM_FILE), patient=True)
         notify = content.decode(errors="replace")
@@ -93,8 +93,8 @@ def _post(url: str, body: bytes) -> None:
             raise ConnectionError from None
         if not 200 <= answer.status_code < 300:
             causes.append(f"HTTP {answer.status_code}")
-            is_passing = answer.status_code in _PASSING
-            raise HttpFailure(answer.status_code, "", answer.headers) if is_passing else UserError
+            is_transient = answer.status_code in _TRANSIENT_STATUSES
+            raise HttpFailure(answer.status_code, "", answer.headers) if is_transient else UserError
 
     try:
         storage.with_retries("post to", url, attempt, patient=True)

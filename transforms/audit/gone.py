@@ -13,6 +13,7 @@ _SCHEMA = pa.schema([("uri", pa.string())], metadata=schema.METADATA)
 
 
 def read(output: str) -> set[str]:
+    """The URIs that are recorded as gone."""
     table = folder.read_file(File(uris.join(output, FILE), size=0))
     return set() if table is None else set(table["uri"].to_pylist())
 

@@ -1,4 +1,4 @@
-"""What the stored rows mean for this run: which still stand, and when a failure adds no row."""
+"""What the stored rows mean for this run: which are still valid, and when a failure adds no row."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Stored(NamedTuple):
     """What an audit needs of a row. It is shuffled as a plain tuple, which is far smaller.
 
     Attributes:
-        stands_for: The version of the file that needs no new scan, if there is one.
+        valid_for_version: The version of the file that needs no new scan, if there is one.
         failure: The status and what led to it, if the row is a failure's.
         unreported: The row's columns for the tally, if no run has reported it.
         is_gone: Whether an earlier audit recorded that the file has left.
@@ -30,7 +30,7 @@ class Stored(NamedTuple):
 
     uri: str
     scanned_at: int = 0
-    stands_for: str | None = None
+    valid_for_version: str | None = None
     forged: bool | None = None
     failure: tuple[str, ...] | None = None
     unreported: Row | None = None
@@ -38,7 +38,7 @@ class Stored(NamedTuple):
 
     @property
     def may_be_refused_folder(self) -> bool:
-        """Whether it is a failure that the report shows, of something that has no version."""
+        """Whether it is a `denied` row with no version and is not gone, as a folder's would be."""
         return bool(self.failure and self.failure[:2] == (DENIED, None) and not self.is_gone)
 
     def merged(self, other: "Stored") -> "Stored":
@@ -49,7 +49,7 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True)
 class Policy:
-    """Decides whether a stored row still stands, as long as its file has not changed."""
+    """Decides whether a stored row is still valid, as long as its file has not changed."""
 
     run_id: str
     settings_id: str
@@ -63,17 +63,19 @@ class Policy:
         columns = list(dict.fromkeys([*_COLUMNS, *more]))
         for batch in folder.read_batches(file, ["scanned_at", *columns], missing_ok=True):
             times = batch["scanned_at"].view(pa.int64()).to_pylist()
-            is_news = is_pending or not unreported_runs.isdisjoint(batch["run_id"].to_pylist())
-            rows = batch.select(columns if is_news else _COLUMNS).to_pylist()
+            has_unreported = is_pending or not unreported_runs.isdisjoint(
+                batch["run_id"].to_pylist()
+            )
+            rows = batch.select(columns if has_unreported else _COLUMNS).to_pylist()
             for time, row in zip(times, rows, strict=True):
                 reported = not (is_pending or row["run_id"] in unreported_runs)
-                version = row["file_version"] if self._stands(row, reported) else None
+                version = row["file_version"] if self._is_valid(row, reported) else None
                 # A run meets its own rows when the runner starts the graph again after a failure.
                 kind = "scanned" if row["run_id"] == self.run_id else "resumed"
                 unreported = None if reported else row | {"kind": kind}
                 yield row["uri"], time, version, row["forged"], _failure(row), unreported
 
-    def _stands(self, row: Row, reported: bool) -> bool:
+    def _is_valid(self, row: Row, reported: bool) -> bool:
         if row["settings_id"] != self.settings_id:
             return False
         if self.rescan and reported:  # an interrupted rescan resumes, like any other scan
@@ -98,7 +100,7 @@ def is_finished(file: File, stored: Stored | None, counts: Tally) -> bool:
         return False
     if stored.is_gone and file.version != listing.ABSENT:
         counts.gone[stored.uri] = False
-    if not stored.stands_for or stored.stands_for != file.version:
+    if not stored.valid_for_version or stored.valid_for_version != file.version:
         return False
     if stored.unreported:
         counts.count(stored.unreported, stored.unreported["kind"])
@@ -108,8 +110,8 @@ def is_finished(file: File, stored: Stored | None, counts: Tally) -> bool:
     return True
 
 
-def pass_over(stored: Stored, counts: Tally, has_left: bool = False) -> None:
-    """Account for a row that stays current, though this run has no verdict on its file."""
+def count_unscanned(stored: Stored, counts: Tally, has_left: bool = False) -> None:
+    """Add to `counts` a stored row that stays current, as this run has no verdict on its file."""
     if stored.unreported and stored.forged:  # its alert is still owed
         counts.count(stored.unreported, stored.unreported["kind"])
     if has_left and stored.scanned_at and (stored.failure or [""])[0] != MISSING:
@@ -119,8 +121,8 @@ def pass_over(stored: Stored, counts: Tally, has_left: bool = False) -> None:
             counts.gone[stored.uri] = True
 
 
-def adds_a_row(row: Row, stored: Stored | None, counts: Tally) -> bool:
-    """Add a new outcome to `counts`, and say whether to store it.
+def count_outcome(row: Row, stored: Stored | None, counts: Tally) -> bool:
+    """Add a new row to `counts`. Returns whether it is to be stored.
 
     A failure must not hide a flag, nor be stored again every night.
     """
@@ -128,7 +130,7 @@ def adds_a_row(row: Row, stored: Stored | None, counts: Tally) -> bool:
     failure = _failure(row)
     if failure and stored and (stored.forged or stored.failure == failure):
         counts.withhold(row, is_flagged=bool(stored.forged))
-        pass_over(stored, counts)
+        count_unscanned(stored, counts)
         return False
     return True
 

@@ -22,7 +22,7 @@ _SCHEMA = pa.schema(
 
 
 def read(output: str, shard: File, limits: Limits) -> list[shards.Member] | None:
-    """The members of `shard`, which cannot be read; None unless it is known as it is now."""
+    """The members of `shard`, without their content; None unless its index is up to date."""
     if shard.version is None:
         return None
     table = folder.read_file(File(uris.join(output, _name(shard)), size=0))
@@ -33,6 +33,7 @@ def read(output: str, shard: File, limits: Limits) -> list[shards.Member] | None
 
 
 def write(output: str, shard: File, limits: Limits, members: Sequence[shards.Member]) -> None:
+    """Store the index of a shard that was read to its end."""
     rows = [member.file._asdict() | {"needs_row": member.needs_row} for member in members]
     metadata = schema.METADATA | {_MADE_FROM_KEY: _made_from(shard, limits)}
     folder.write_file(

@@ -1,4 +1,4 @@
-"""Fold many small files of rows into few large ones, safely at any interruption.
+"""Fold (compact) many small files of rows into few large ones, safely at any interruption.
 
 A folded file names its sources in its metadata, and they are deleted only after it is written.
 So a source that outlives an interruption is known to be folded, and is never folded twice. No
@@ -37,13 +37,13 @@ class Source(NamedTuple):
 
     Attributes:
         due: Whether it must be folded: a batch, or a file without the newest columns.
-        spent: Whether it holds nothing that is not elsewhere too.
+        redundant: Whether it holds nothing that is not elsewhere too, and is only to be deleted.
         own: Whether it is a batch of the run that folds it.
     """
 
     file: File
     due: bool = True
-    spent: bool = False
+    redundant: bool = False
     own: bool = False
 
     @property
@@ -51,24 +51,32 @@ class Source(NamedTuple):
         return folder.short_name(self.file)
 
 
+class AlreadyFolded(NamedTuple):
+    """The short name of a file whose rows a folded file holds. The file may still exist."""
+
+    name: str
+
+
 Fold = list[Source]
 
 
-def survey(files: Sequence[File]) -> Iterator[Source | str]:
-    """Each of our files as a source, and the short names of the files folded into those."""
+def find_sources(files: Sequence[File]) -> Iterator[Source | AlreadyFolded]:
+    """A `Source` for each of our files, and an `AlreadyFolded` for each that their footers name."""
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-        for found in pool.map(_survey_result, [f for f in files if not folder.is_pending(f)]):
+        for found in pool.map(_sources_in_results, [f for f in files if not folder.is_pending(f)]):
             yield from found
     for file in filter(folder.is_pending, files):
         if folder.is_parquet(file) or _LEFTOVER.fullmatch(uris.name(file.uri)):
-            yield Source(file, spent=not folder.is_parquet(file))
+            yield Source(file, redundant=not folder.is_parquet(file))
 
 
 def choose_sources(sources: Iterable[Source], folded: set[str]) -> list[Source]:
-    """Those that are worth a fold, given the short names of the files that are `folded` already."""
+    """The sources that are worth folding. Those with a short name in `folded` become redundant."""
     # A runner may open the output after it has committed a batch, which is then listed twice.
     once = {source.file.uri: source for source in sorted(sources, key=lambda source: source.own)}
-    marked = (s._replace(due=True, spent=True) if s.name in folded else s for s in once.values())
+    marked = (
+        s._replace(due=True, redundant=True) if s.name in folded else s for s in once.values()
+    )
     return [s for s in marked if s.due or (s.file.size or 0) < SMALL_FILE_BYTES]
 
 
@@ -91,25 +99,25 @@ def replace(fold: Fold, output: str, run_id: str) -> None:
     stem = f"{run_id}_{hashlib.sha256(names).hexdigest()[:12]}"
     name = f"{folder.RESULTS}/{stem}.parquet"
     with _one_fold_in_memory, ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-        table = _without_repeats(_read_all([s for s in fold if not s.spent], run_id, pool))
+        table = _without_repeats(_read_all([s for s in fold if not s.redundant], run_id, pool))
         # An earlier attempt may have had rows whose sources are gone by now: never overwrite it.
         if len(table) and not storage.exists(uris.join(output, name), patient=True):
             folder.write_file(output, name, table, {_SOURCES_KEY: names})
         taken_over = (s.file for s in fold if folder.is_pending(s.file) and not s.own)
         own = {run_id} if any(source.own for source in fold) else set()
         unreported.mark(output, stem, unreported.runs_in(taken_over) | own)
-        # The spent ones first: another of the sources may be all that says that they are.
-        for spent in (True, False):
-            list(pool.map(storage.delete, [s.file.uri for s in fold if s.spent == spent]))
+        # The redundant ones first: another of the sources may be all that says that they are.
+        for redundant in (True, False):
+            list(pool.map(storage.delete, [s.file.uri for s in fold if s.redundant == redundant]))
 
 
-def _survey_result(file: File) -> list[Source | str]:
+def _sources_in_results(file: File) -> list[Source | AlreadyFolded]:
     if not folder.is_parquet(file) or folder.short_name(file) == folder.SCHEMA_FILE:
         return []
     if (footer := folder.read_footer(file)) is None:
         return []
     folded = json.loads(footer.notes.get(_SOURCES_KEY, b"[]"))
-    return [Source(file, due=footer.lacks(schema.RESULTS)), *folded]
+    return [Source(file, due=footer.lacks(schema.RESULTS)), *map(AlreadyFolded, folded)]
 
 
 def _pack(sources: Iterable[Source]) -> list[Fold]:

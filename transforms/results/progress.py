@@ -39,7 +39,7 @@ def note(run_id: str, **counts: int) -> None:
 
 
 def in_memory(run_id: str) -> Progress:
-    """What has been noted of a run since the first call."""
+    """Start watching a run in this process, and return what has been noted since the first call."""
     with _lock:
         return Progress(**_watched.setdefault(run_id, Counter()))
 

@@ -78,6 +78,7 @@ def spilling(folder: str | None) -> Iterator[None]:
 
 
 def pack(items: list[Any]) -> bytes:
+    """A parcel of the items: their compressed pickle or, while spilling, its place on disk."""
     parcel = zlib.compress(pickle.dumps(items, pickle.HIGHEST_PROTOCOL), level=1)
     return _spills[0].keep(parcel) if _spills else parcel
 

@@ -72,7 +72,7 @@ class Tally:
             self.skipped[extension] += 1
 
     def withhold(self, row: dict[str, Any], is_flagged: bool) -> None:
-        """Name a failure, counted already, that adds no row."""
+        """Record a failure that `count` has counted, and that adds no row."""
         self.sums["failed_flagged" if is_flagged else "failed_again"] += 1
         self.withheld = _first([*self.withheld, (not is_flagged, row["uri"], row["status"])])
 

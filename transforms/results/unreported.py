@@ -23,7 +23,10 @@ def runs_in(pending: Iterable[File]) -> frozenset[str]:
 
 
 def mark(output: str, fold_name: str, run_ids: Iterable[str]) -> None:
-    """`fold_name` starts with the id of the run that is now to report the rows of `run_ids`."""
+    """Leave markers that the rows of `run_ids` are unreported.
+
+    `fold_name` starts with the id of the run that is now to report them.
+    """
     for run_id in run_ids:
         folder.commit(output, f"{folder.PENDING}/{fold_name}_{run_id}{SUFFIX}", b"")
 

@@ -46,14 +46,14 @@ def test_a_fold_repeated_after_some_sources_are_gone_changes_nothing(tmp_path):
     assert keys(stored_rows(tmp_path)) == [("a", "run", 1), ("b", "run", 1)]
 
 
-def test_a_folded_source_is_spent_even_after_the_output_has_moved(tmp_path):
+def test_a_folded_source_is_redundant_even_after_the_output_has_moved(tmp_path):
     folding.replace([commit(tmp_path / "old", "a", ("a", "run", 1))], f"{tmp_path}/old", "run")
     (tmp_path / "old").rename(new := tmp_path / "new")
     outlived, fresh = (commit(new, name, (name, "run", 1)) for name in "ab")
     write(new, {"pending/the user's.tmp": b""})
-    folded, name, *pending = folding.survey(sorted(listing.files(str(new))))
+    folded, (name,), *pending = folding.find_sources(sorted(listing.files(str(new))))
     chosen = folding.choose_sources(pending, {name})
-    assert [(source.file.uri, source.spent) for source in chosen] == [
+    assert [(source.file.uri, source.redundant) for source in chosen] == [
         (outlived.file.uri, True),
         (fresh.file.uri, False),
     ]
