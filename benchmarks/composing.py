@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw
 from PIL.ImageFont import FreeTypeFont
 
 from cmfd import Box
-from cmfd.finders.panels import split
+from cmfd.finders.panels import split_panels
 from cmfd.geometry import slices
 from cmfd.scene import Scene
 from cmfd.training.drawn.style import SANS, between, font, pick
@@ -29,7 +29,7 @@ class Composed(NamedTuple):
 
 def material(scene: Scene) -> Iterator[tuple[str, np.ndarray]]:
     """The panels of a real figure that are large and rich enough to cut again, and their kinds."""
-    for box, is_blot in ((each.panel.box, each.panel.is_blot) for each in split(scene)):
+    for box, is_blot in ((each.panel.box, each.panel.is_blot) for each in split_panels(scene)):
         grey, colour = scene.grey[slices(box)], as_rgb(scene.colour[slices(box)])
         uneven = cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((3, 3))) > 3
         if is_blot and box.width >= max(120, 3 * box.height) and box.height >= 18:

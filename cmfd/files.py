@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 from cmfd import detector
 from cmfd.decoding import Decoded, Limits, PictureQueue, UnreadableImage, too_many_bytes
-from cmfd.finders.panels import Album, CrossFramePair
+from cmfd.finders.panels import CrossFramePair, PanelsAcrossFrames
 from cmfd.findings import OK, Detection, FileResult, Finding, FrameResult, mask_to_png
 from cmfd.geometry import slices
 from cmfd.regions import apply_threshold
@@ -67,7 +67,7 @@ class FileSearch:
         self._work: Any = None  # what the latest stage made of the current picture
         self._picture: tuple[int, tuple[int, int], str | None] = (0, (0, 0), None)
         self._views: dict[int, list[FrameResult]] = {}  # of each frame: the whole, then channels
-        self._album = Album()
+        self._panels = PanelsAcrossFrames()
 
     def step(self, settings: Settings) -> Step:
         """Take the `next` step. The first one only decodes, and does not look at `settings`."""
@@ -101,15 +101,15 @@ class FileSearch:
         detection = detector.localize_forgeries(matches, settings)
         self._views.setdefault(frame, []).append(_view_result(detection, frame, channel))
         if settings.split_panels:
-            self._album.add(frame, matches.scene)
-        self.next = Next(COMPARE, frame) if len(self._album.shapes) > 1 else None
+            self._panels.add(frame, matches.scene)
+        self.next = Next(COMPARE, frame) if len(self._panels.shapes) > 1 else None
         if self._queue:
             self.next = Next("read", self._queue.next_frame)
         return _best_view(self._views[frame])
 
     def _compare(self, settings: Settings) -> Iterator[FrameResult]:
         """The results of the frames that share a panel with another, with those pairs added."""
-        pairs = self._album.compare()
+        pairs = self._panels.compare()
         for frame, views in self._views.items():
             if own := [pair for pair in pairs if frame in pair.frames]:
                 yield _with_pairs(_best_view(views), own, settings)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from cmfd.finders.panels.overlap import Guess
+from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull
 from cmfd.neighbours import squared_lengths
@@ -18,8 +18,8 @@ from cmfd.scene import blur, sample
 from cmfd.verification import align, transform_points
 
 MAX_BANDS = 40  # of a panel, the darkest
-FAINTEST = 14  # grey levels of a band over its background
-DIP = 0.85  # of the lower of two bands that touch; the trough between them is less
+MIN_BAND_CONTRAST = 14  # grey levels of a band over its background
+MAX_TROUGH = 0.85  # of the lower of two bands that touch; the trough between them is less
 TILE = Box(0, 0, 44, 24)  # what a window is resampled to
 BORDER = 6  # pixels of a tile around the window, for an alignment to move in
 FLIPS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
@@ -30,7 +30,7 @@ MAX_ALIGNED = 900  # or one for every two windows, if that is more
 
 
 @dataclass(frozen=True)
-class Lanes:
+class BandWindows:
     """The windows around a panel's bands."""
 
     panel: Panel
@@ -44,7 +44,8 @@ class Lanes:
     """(n, 2, 2): the low and high corner of the part of each tile that lies within the panel."""
 
 
-def describe(panel: Panel) -> Lanes | None:
+def describe(panel: Panel) -> BandWindows | None:
+    """A window around each band of a blot, and each two neighbours. None if it has no bands."""
     if not panel.is_blot:
         return None
     grey = panel.grey.astype(np.float32)
@@ -71,16 +72,16 @@ def describe(panel: Panel) -> Lanes | None:
     tiles *= 40 / (tiles.std(axis=(1, 2), keepdims=True) + 0.5)
     extents = (corners(panel.whole)[[0, 3]] - frames[:, None, :, 2]) / np.c_[sx, sy][:, None]
     extents = extents.clip(BORDER / 2, 2 * middle - BORDER / 2)
-    return Lanes(panel, frames, tiles, sizes.astype(int), extents)
+    return BandWindows(panel, frames, tiles, sizes.astype(int), extents)
 
 
 def find_bands(signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """(n, 4): each band's centre, and its standard deviation in x and y. Bands are high."""
+    """(n, 4) x, y, σx, σy in pixels of the bands in an (h, w) image where bands are bright."""
     signal = blur(signal, 1.0)
     reach = min(signal.shape[0], 8 + signal.shape[1] // 8) | 1
     signal -= blur(cv2.erode(signal, np.ones((2 * reach + 1, 1), np.uint8)), 2.0)
     peak = cv2.dilate(signal, np.ones((min(reach, 15), 9), np.uint8))
-    weight = (signal - 0.45 * peak).clip(0) * (peak > FAINTEST) * usable
+    weight = (signal - 0.45 * peak).clip(0) * (peak > MIN_BAND_CONTRAST) * usable
     _, labels, stats, _ = cv2.connectedComponentsWithStats((weight > 0).view(np.uint8))
     found = []
     for label in np.argsort(-stats[1:, 4], kind="stable")[: 2 * MAX_BANDS] + 1:
@@ -98,15 +99,15 @@ def find_bands(signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
 
 
 def troughs(profile: np.ndarray) -> list[int]:
-    """Where a row of touching bands comes apart."""
+    """The indices in a profile at which a row of touching bands comes apart."""
     rim = np.minimum(np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1])
-    if (depth := profile / (rim + 1e-6))[at := int(depth.argmin())] > DIP or rim[at] < 1e-3:
+    if (depth := profile / (rim + 1e-6))[at := int(depth.argmin())] > MAX_TROUGH or rim[at] < 1e-3:
         return []
     return [*troughs(profile[:at]), at, *(at + 1 + later for later in troughs(profile[at + 1 :]))]
 
 
-def search(blots: Sequence[Lanes], allowed: np.ndarray) -> Iterator[Guess]:
-    """The pairs of windows that are most alike, best first. `allowed` is by pair of blots."""
+def search(blots: Sequence[BandWindows], allowed: np.ndarray) -> Iterator[PanelMatch]:
+    """Matches between the most alike windows, best first. `allowed` is (blots, blots) bool."""
     if not blots:
         return
     owner = np.repeat(np.arange(len(blots)), [len(blot.sizes) for blot in blots])
@@ -136,13 +137,16 @@ def search(blots: Sequence[Lanes], allowed: np.ndarray) -> Iterator[Guess]:
         panel = blots[owner[a]].panel
         window = enclose(apply(frames[a], inner), 1, panel.grey.shape)
         transform = chain(invert(frames[a]), transforms[at], frames[b])
-        yield Guess(panel, blots[owner[b]].panel, transform, window, int(sizes[a]))
+        yield PanelMatch(panel, blots[owner[b]].panel, transform, window, int(sizes[a]))
 
 
 def shortlist(
     tiles: np.ndarray, frames: np.ndarray, sizes: np.ndarray, owner: np.ndarray, allowed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Two windows and a flip, for the pairs that depart from the usual band in the same way."""
+    """The pairs of windows worth aligning: (k,) first, (k,) second and (k,) indices of `FLIPS`.
+
+    They are those that depart from the mean band in the same way. `owner` gives each window's blot.
+    """
     small = tiles[:, 3:-3, 3:-3].reshape(len(tiles), 9, 2, 19, 2).mean(axis=(2, 4))
     views = np.stack([small[:, ::y, ::x].reshape(len(tiles), -1) for x, y in FLIPS])
     views /= np.linalg.norm(views, axis=2, keepdims=True) + 1e-6
@@ -182,9 +186,9 @@ def shortlist(
 def compare_tiles(
     first: np.ndarray, second: np.ndarray, flip: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Align pairs of tiles between two corners of the first.
+    """Align k pairs of tiles, between the (k, 2) corners `low` and `high` of the first.
 
-    Returns the transforms, and the share of detail that still differs.
+    Returns (k, 2, 3) transforms, and (k,) misfits: one less the correlation of the aligned detail.
     """
     count, (height, width) = len(first), first.shape[1:]
     grid = low[:, None] + np.mgrid[0:1:19j, 0:1:12j].reshape(2, -1).T * (high - low)[:, None]

@@ -21,7 +21,7 @@ LETTER_CONTRAST = 90  # grey levels between a stroke and what lies beside it
 MAX_LETTERING = 0.2  # of a panel; more of such strokes are its own texture
 
 
-class Looks(NamedTuple):
+class AreaStatistics(NamedTuple):
     """Statistics of an area. The limits on them were read off 300 areas of published figures."""
 
     paper: float
@@ -59,8 +59,10 @@ class Looks(NamedTuple):
         if self.paper > 0.1 and self.colour > 0.02:  # the lines of a plot
             return False
         limit = 1.2 if self.sharp < 0.5 and self.inked < 0.4 else 0.8  # narrow lanes, or letters
-        lying = self.upright < 0.3 or (self.upright < limit and self.soft > 0.45 * self.sharp)
-        return self.upright > 0.005 and (lying or self.soft > max(0.3, 1.05 * self.sharp))
+        is_horizontal = self.upright < 0.3 or (
+            self.upright < limit and self.soft > 0.45 * self.sharp
+        )
+        return self.upright > 0.005 and (is_horizontal or self.soft > max(0.3, 1.05 * self.sharp))
 
     @property
     def is_photograph(self) -> bool:
@@ -75,8 +77,8 @@ class Looks(NamedTuple):
         return self.paper < 0.7 and self.soft > 0.45 + 0.2 * self.paper
 
 
-def look_at(grey: np.ndarray, darkest: np.ndarray) -> Looks:
-    """`darkest` holds each pixel's darkest channel."""
+def measure_area(grey: np.ndarray, darkest: np.ndarray) -> AreaStatistics:
+    """The statistics of an (h, w) uint8 area. `darkest` holds each pixel's darkest channel."""
     sides = np.concatenate([darkest[0], darkest[-1], darkest[:, 0], darkest[:, -1]])
     near, far = (
         cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, np.ones((size, size), np.uint8))
@@ -86,7 +88,7 @@ def look_at(grey: np.ndarray, darkest: np.ndarray) -> Looks:
     soft = uneven & (near < cv2.convertScaleAbs(far, alpha=0.55)) & (far < 100)
     smooth = blur(grey.astype(np.float32), 0.7)
     dx, dy = np.diff(smooth, axis=1), np.diff(smooth, axis=0)
-    return Looks(
+    return AreaStatistics(
         paper=np.count_nonzero(darkest >= PAPER) / grey.size,
         margin=float((sides >= PAPER - 6).mean()),
         flat=np.count_nonzero(near <= 1) / grey.size,
@@ -96,15 +98,15 @@ def look_at(grey: np.ndarray, darkest: np.ndarray) -> Looks:
         span=float(np.ptp(smooth)),
         tone=float(smooth.mean()),
         colour=np.count_nonzero(cv2.subtract(grey, darkest) > 25) / grey.size,
-        inked=one_tone(grey),
-        shaded=other_tones(grey, (far < 60).view(np.uint8)),
+        inked=single_tone_share(grey),
+        shaded=other_tones_share(grey, (far < 60).view(np.uint8)),
     )
 
 
 def is_drawn(grey: np.ndarray, box: Box, softest: float = 1.0) -> bool:
-    """Of one end of a pair. Arrows or bars can pass for a panel, and then agree perfectly.
+    """Whether a box holds a drawing. Arrows or bars can pass for a panel, and agree perfectly.
 
-    An area whose `Looks.soft` is over `softest` is taken for a photograph, whatever else it shows.
+    An area whose `AreaStatistics.soft` is over `softest` is taken for a photograph in any case.
     """
     pixels = grey[slices(box)]
     if min(pixels.shape) <= 2:
@@ -112,22 +114,23 @@ def is_drawn(grey: np.ndarray, box: Box, softest: float = 1.0) -> bool:
     dx, dy = (np.abs(slope, dtype=np.float32) for slope in cv2.spatialGradient(pixels))
     upright, level = energy(dx * (dy < 0.1 * dx)), energy(dy * (dx < 0.02 * dy))
     is_ruled = upright > 0.6 * energy(dx) or level > 0.7 * energy(dy)
-    looks = look_at(pixels, pixels)
+    statistics = measure_area(pixels, pixels)
     # Letters on a coloured ground, or shapes on paper, in which JPEG has left nothing flat.
-    is_two_tone = looks.shaded < 0.05 and looks.soft < 0.16 and looks.tone > DARK
-    is_two_tone |= looks.inked > 0.8 and looks.soft < 0.2 and looks.paper > 0.1
-    return looks.soft <= softest and (is_ruled or is_two_tone or looks.is_drawn)
+    is_two_tone = statistics.shaded < 0.05 and statistics.soft < 0.16 and statistics.tone > DARK
+    is_two_tone |= statistics.inked > 0.8 and statistics.soft < 0.2 and statistics.paper > 0.1
+    return statistics.soft <= softest and (is_ruled or is_two_tone or statistics.is_drawn)
 
 
-def is_artwork(grey: np.ndarray, darkest: np.ndarray, looks: Looks) -> bool:
+def is_artwork(grey: np.ndarray, darkest: np.ndarray, statistics: AreaStatistics) -> bool:
     """Whether it is a shaded shape on paper or a colour bar: in strong hues, and without grain."""
-    is_shape = looks.margin > 0.35 and looks.paper > 0.08
-    if looks.colour < 0.2 or not (is_shape or not 0.02 < looks.upright < 50):
+    is_shape = statistics.margin > 0.35 and statistics.paper > 0.08
+    if statistics.colour < 0.2 or not (is_shape or not 0.02 < statistics.upright < 50):
         return False
     return bool((np.abs(cv2.Laplacian(grey, cv2.CV_16S))[darkest < PAPER] <= 2).mean() > 0.3)
 
 
-def one_tone(grey: np.ndarray) -> float:
+def single_tone_share(grey: np.ndarray) -> float:
+    """Of the pixels that stand out from the background, the share near the commonest tone."""
     counts = cv2.calcHist([grey], [0], None, [256], [0, 256]).ravel()
     span = int(np.ptp(np.flatnonzero(counts))) + 1
     window = np.ones(span // 10 + 1)
@@ -136,7 +139,8 @@ def one_tone(grey: np.ndarray) -> float:
     return float(np.convolve(counts, window, "same").max() / (counts.sum() + 1))
 
 
-def other_tones(grey: np.ndarray, mask: np.ndarray) -> float:
+def other_tones_share(grey: np.ndarray, mask: np.ndarray) -> float:
+    """Of the masked pixels, the share that have neither of the two commonest tones."""
     counts = cv2.calcHist([grey], [0], mask, [256], [0, 256]).ravel()
     total = counts.sum()
     for _ in range(2):

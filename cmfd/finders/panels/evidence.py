@@ -5,6 +5,7 @@ were set on the tuning half of `python -m benchmarks.figures`.
 """
 
 import math
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -13,71 +14,100 @@ from cmfd.finders.panels.overlap import Overlap
 from cmfd.scene import blur, resize
 
 NOISE = 1.0  # grey levels; fainter detail is none
-CHANCE = 3.0  # standard errors that are taken off a correlation
-FIELD_LIMIT = 0.6  # of z, beyond what a field has in common with itself
-BLOT_LIMIT = 7.45  # of z, with these rewards:
-PER_PIXELS, MANY_PIXELS = 0.35, 11_000  # for the log of the window's pixels, up to so many
-PER_LENGTH = 0.25  # for the log of its width over its height, as more lanes prove more
-PER_GRAIN, MAX_GRAIN = 1.6, 1.2  # for the z of the grain, up to so much
-GRAIN_PIXELS = 2000  # in a smaller window, alignment alone makes some grain agree
-LONG, FLIPPED = 4, 0.8  # for many lanes in reverse: a blot probed twice keeps its direction
-HALVED, PER_HALVING = 24, 2.2  # pixels of a window that is judged at half size too; log odds less
+STANDARD_ERRORS = 3.0  # standard errors that are taken off a correlation
+MICROGRAPH_LIMIT = 0.6  # of z, beyond what a field has in common with itself
 SLOPE = 4.0  # log odds per unit of z
 
 
-def field_odds(overlap: Overlap) -> float:
-    """From the detail of a fine size and of a coarser one, whichever agrees better.
+@dataclass(frozen=True)
+class BlotWeights:
+    """The terms of a pair of blots' score. The rewards and the limit are in units of z."""
+
+    limit: float = 7.45
+    """The bands' z plus the rewards, at even odds."""
+    per_log_pixels: float = 0.35
+    max_pixels: int = 11_000
+    """A larger window earns no more."""
+    per_log_aspect: float = 0.25
+    """For the window's width over its height, as more lanes prove more."""
+    per_grain_z: float = 1.6
+    max_grain_z: float = 1.2
+    grain_pixels: int = 2000
+    """In a smaller window, alignment alone makes some grain agree."""
+    flipped_reward: float = 0.8
+    """For many lanes in reverse: a blot probed twice keeps its direction."""
+    flipped_min_aspect: float = 4
+    min_edge_to_halve: int = 24
+    """Pixels of the shorter side of a window that is judged at half size too."""
+    halving_penalty: float = 2.2
+    """Log odds lost with each halving."""
+
+
+BLOT = BlotWeights()
+
+
+def micrograph_log_odds(overlap: Overlap) -> float:
+    """The log odds that two micrographs are one, from fine or coarser detail, whichever is best.
 
     Every place that has detail counts about the same, so one strong outline proves nothing. Nor
     does a grid or a dish, which agrees nearly as well with its own shifted or mirrored self.
     """
     valid, margins = overlap.valid, []
-    ends = [smooth(end, valid, 0.6) for end in (overlap.here, overlap.there)]
+    ends = [masked_blur(end, valid, 0.6) for end in (overlap.here, overlap.there)]
     for _ in range(2):
         *ends, valid = (
             np.ascontiguousarray(image[::2, ::2])
-            for image in (*(smooth(end, valid, 1.4) for end in ends), valid)
+            for image in (*(masked_blur(end, valid, 1.4) for end in ends), valid)
         )
         if min(valid.shape) >= 6:
-            here, there = (levelled((end - smooth(end, valid, 1.4)) * valid) for end in ends)
+            here, there = (
+                normalize_contrast((end - masked_blur(end, valid, 1.4)) * valid) for end in ends
+            )
             samples = min(np.vdot(here, here), np.vdot(there, there)) / 4
-            lead = fisher(correlation(here, there)) - fisher(likeness_to_itself(here + there))
-            margins.append(lead - CHANCE / math.sqrt(samples + 1))
-    return SLOPE * (max(margins, default=-1) - FIELD_LIMIT)
+            lead = fisher_z(correlation(here, there)) - fisher_z(self_similarity(here + there))
+            margins.append(lead - STANDARD_ERRORS / math.sqrt(samples + 1))
+    return SLOPE * (max(margins, default=-1) - MICROGRAPH_LIMIT)
 
 
-def blot_odds(overlap: Overlap) -> float:
-    """At whichever size agrees best, as the finest detail of an enlarged blot is only JPEG's."""
+def blot_log_odds(overlap: Overlap) -> float:
+    """The log odds that two blots are one: the best of `lane_log_odds` at several sizes.
+
+    The finest detail of an enlarged blot is only JPEG's.
+    """
     here, there, valid = overlap.here, overlap.there, overlap.valid
     is_flipped = bool((overlap.guess.transform.diagonal() < 0).any())
-    odds = [lane_odds((here, there), valid, is_flipped)]
-    while min(valid.shape) >= HALVED:
+    odds = [lane_log_odds((here, there), valid, is_flipped)]
+    while min(valid.shape) >= BLOT.min_edge_to_halve:
         here, there, valid = (resize(image, 0.5) for image in (here, there, valid))
         if (valid := (valid > 0.99).astype(np.float32)).any():
-            odds.append(lane_odds((here, there), valid, is_flipped) - PER_HALVING * len(odds))
+            odds.append(
+                lane_log_odds((here, there), valid, is_flipped) - BLOT.halving_penalty * len(odds)
+            )
     return max(odds)
 
 
-def lane_odds(ends: tuple[np.ndarray, np.ndarray], valid: np.ndarray, is_flipped: bool) -> float:
-    """From the shapes of the bands, and from the grain along them.
+def lane_log_odds(
+    ends: tuple[np.ndarray, np.ndarray], valid: np.ndarray, is_flipped: bool
+) -> float:
+    """The log odds that two aligned (h, w) blots are one, from their bands' shapes and grain.
 
     Any two bands are much alike, so a few must agree almost exactly, or share their blemishes.
     """
-    soft = [smooth(end, valid, 1.5) for end in ends]
-    z = fisher(correlation(*((end - smooth(end, valid, 4.5)) * valid for end in soft)))
+    soft = [masked_blur(end, valid, 1.5) for end in ends]
+    z = fisher_z(correlation(*((end - masked_blur(end, valid, 4.5)) * valid for end in soft)))
     (height, width), pixels = valid.shape, float(valid.sum())
-    z += PER_PIXELS * math.log(min(pixels, MANY_PIXELS))
-    z += PER_LENGTH * math.log(max(width / height, 1))
-    shared = min(fisher(correlation(*(grain(end, valid) for end in ends))), MAX_GRAIN)
-    z += PER_GRAIN * shared * min(1, math.sqrt(pixels / GRAIN_PIXELS))
-    if is_flipped and width > LONG * height and pixels > 1.5 * GRAIN_PIXELS:
-        z += FLIPPED
-    return SLOPE * (z - BLOT_LIMIT)
+    z += BLOT.per_log_pixels * math.log(min(pixels, BLOT.max_pixels))
+    z += BLOT.per_log_aspect * math.log(max(width / height, 1))
+    shared = min(fisher_z(correlation(*(grain(end, valid) for end in ends))), BLOT.max_grain_z)
+    z += BLOT.per_grain_z * shared * min(1, math.sqrt(pixels / BLOT.grain_pixels))
+    if is_flipped and width > BLOT.flipped_min_aspect * height and pixels > 1.5 * BLOT.grain_pixels:
+        z += BLOT.flipped_reward
+    return SLOPE * (z - BLOT.limit)
 
 
 def grain(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """What varies quickly from left to right, as a band's outline does not, at unit strength."""
-    detail = smooth(image, valid, 0.7)
+    """An (h, w) map of fine left-to-right detail, which band outlines lack, at unit strength."""
+    detail = masked_blur(image, valid, 0.7)
     for _ in range(2):
         detail = detail - cv2.GaussianBlur(detail, (13, 1), 1.6)
     detail *= valid
@@ -85,20 +115,23 @@ def grain(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
 
 
 def greatest_change(overlap: Overlap) -> float:
-    """In grey levels, of the few places that differ most, but for the top and foot with labels."""
-    difference = np.abs(smooth(overlap.here - overlap.there, overlap.valid, 2.0))
+    """The 99.5th percentile of the ends' difference, in grey levels.
+
+    The top and bottom sixths, which hold labels, are left out unless the panel is a strip.
+    """
+    difference = np.abs(masked_blur(overlap.here - overlap.there, overlap.valid, 2.0))
     inner, rim = overlap.valid > 0, 0 if overlap.guess.first.is_strip else len(difference) // 6
     inner[:rim] = inner[len(inner) - rim :] = False
     return float(np.quantile(difference[inner], 0.995)) if inner.any() else 0.0
 
 
-def smooth(image: np.ndarray, valid: np.ndarray, sigma: float) -> np.ndarray:
+def masked_blur(image: np.ndarray, valid: np.ndarray, sigma: float) -> np.ndarray:
     """A blur that reads valid pixels alone."""
     return blur(image * valid, sigma) / (blur(valid, sigma) + 1e-6)
 
 
-def levelled(detail: np.ndarray) -> np.ndarray:
-    """Detail at about unit strength, wherever there is any."""
+def normalize_contrast(detail: np.ndarray) -> np.ndarray:
+    """An (h, w) detail map divided by its local RMS, so about 1 wherever there is any."""
     power = cv2.blur(detail * detail, (7, 7)).clip(0)
     return detail / np.sqrt(power + NOISE**2 + 0.1 * power.mean())
 
@@ -108,7 +141,7 @@ def correlation(here: np.ndarray, there: np.ndarray) -> float:
     return float(np.vdot(here.astype(float), there)) / (energy + 1e-6)
 
 
-def likeness_to_itself(detail: np.ndarray) -> float:
+def self_similarity(detail: np.ndarray) -> float:
     """The best correlation with a shifted, mirrored or half-turned copy."""
     size = [cv2.getOptimalDFTSize(edge + edge // 2) for edge in detail.shape]
     views = np.stack([detail, detail[::-1], detail[:, ::-1], detail[::-1, ::-1]])
@@ -119,5 +152,5 @@ def likeness_to_itself(detail: np.ndarray) -> float:
     return float(products.max() / (np.vdot(detail, detail) + 1e-6))
 
 
-def fisher(value: float) -> float:
+def fisher_z(value: float) -> float:
     return math.atanh(min(max(value, 0), 0.99995))

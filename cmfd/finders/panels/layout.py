@@ -13,10 +13,10 @@ from cmfd.finders.panels.content import (
     DARK,
     MIN_PHOTOGRAPH,
     PAPER,
-    Looks,
+    AreaStatistics,
     darkest_channel,
     is_artwork,
-    look_at,
+    measure_area,
 )
 from cmfd.geometry import Box, apply, corners, enclose, intersect, rescale, slices
 from cmfd.morphology import fill_holes
@@ -26,42 +26,45 @@ MAX_PIXELS = 3e6  # a larger figure is reduced before it is split
 MIN_EDGE, MIN_LENGTH = 8, 24  # pixels of a panel's shorter and longer side
 STROKE = 7  # pixels; anything thinner is a line or a letter, and joins no two panels
 MAX_DEPTH = 8  # of frames and cuts within each other
-LYING, SMALL = 0.7, 80  # of `Looks.upright`, and pixels; a grey panel with less holds bands
+# Of `AreaStatistics.upright`, and pixels; a grey panel with less holds bands.
+MAX_UPRIGHT, SMALL = (0.7, 80)
 FRAME = 4  # pixels of a frame that are peeled off, at most
 MIN_BACKDROP = 160  # pixels of the shorter side; a smaller area with a plain rim is a blot
 MAX_PANELS = 200  # the largest are kept
 
 
-class Place(NamedTuple):
+class PanelBox(NamedTuple):
     box: Box
     is_blot: bool
 
 
-def find_places(scene: Scene) -> list[Place]:
+def find_panel_boxes(scene: Scene) -> list[PanelBox]:
     """The figure's photographs, blots and gels, without their frames, in reading order."""
     zoom = min(1, math.sqrt(MAX_PIXELS / scene.grey.size))
     grey, darkest = (resize(image, zoom) for image in (scene.grey, darkest_channel(scene.colour)))
-    places = join_loose_bands(grey, list(search(grey, darkest, Box(0, 0, *grey.shape[::-1]), 0)))
-    places = apart([*places, *thin_rows(grey, darkest, places)])
+    places = join_loose_bands(
+        grey, list(panels_in_area(grey, darkest, Box(0, 0, *grey.shape[::-1]), 0))
+    )
+    places = without_overlaps([*places, *thin_rows(grey, darkest, places)])
     outward = rescale(grey.shape, scene.shape)
     return [
-        Place(enclose(apply(outward, corners(box)), 0, scene.shape), is_blot)
+        PanelBox(enclose(apply(outward, corners(box)), 0, scene.shape), is_blot)
         for box, is_blot in sorted(places, key=lambda place: (place.box.y, place.box.x))
     ]
 
 
-def apart(places: list[Place]) -> list[Place]:
-    """The largest few, each less what a larger one covers."""
-    kept: list[Place] = []
+def without_overlaps(places: list[PanelBox]) -> list[PanelBox]:
+    """The largest `MAX_PANELS` boxes, each cut down to clear the larger ones."""
+    kept: list[PanelBox] = []
     for box, is_blot in sorted(places, key=lambda place: (-area_of(place.box), place)):
         for other in kept:
-            box = beside(box, other.box)
-        if is_large(box) and len(kept) < MAX_PANELS:
-            kept.append(Place(box, is_blot))
+            box = largest_part_outside(box, other.box)
+        if is_large_enough(box) and len(kept) < MAX_PANELS:
+            kept.append(PanelBox(box, is_blot))
     return kept
 
 
-def beside(box: Box, other: Box) -> Box:
+def largest_part_outside(box: Box, other: Box) -> Box:
     """The largest part of a box that lies to one side of another."""
     if intersect(box, other) is None:
         return box
@@ -75,26 +78,28 @@ def beside(box: Box, other: Box) -> Box:
     )
 
 
-def search(grey: np.ndarray, darkest: np.ndarray, area: Box, depth: int) -> Iterator[Place]:
+def panels_in_area(
+    grey: np.ndarray, darkest: np.ndarray, area: Box, depth: int
+) -> Iterator[PanelBox]:
     """The panels in an area of paper."""
-    found = blocks(darkest, area)
+    found = solid_blocks(darkest, area)
     if depth == 0:
-        found = [part for block in found for part in on_backdrop(grey, block) or [block]]
-    for piece in (piece for block in found for piece in cut(grey, block, 0)):
-        inner = shrink(peel(grey, piece), 1)
-        looks = look_at(grey[slices(inner)], darkest[slices(inner)])
-        deeper = depth < MAX_DEPTH and looks.paper > 0.03
+        found = [part for block in found for part in blocks_on_backdrop(grey, block) or [block]]
+    for piece in (piece for block in found for piece in cut_at_edges(grey, block, 0)):
+        inner = shrink(without_frame(grey, piece), 1)
+        statistics = measure_area(grey[slices(inner)], darkest[slices(inner)])
+        deeper = depth < MAX_DEPTH and statistics.paper > 0.03
         if deeper and (parts := rectangles(darkest, inner)):
             for part in parts:
-                yield from search(grey, darkest, part, depth + 1)
-        elif is_panel(inner, looks):
-            if not is_artwork(grey[slices(inner)], darkest[slices(inner)], looks):
-                yield Place(inner, has_lanes(inner, looks))
+                yield from panels_in_area(grey, darkest, part, depth + 1)
+        elif is_panel(inner, statistics):
+            if not is_artwork(grey[slices(inner)], darkest[slices(inner)], statistics):
+                yield PanelBox(inner, has_lanes(inner, statistics))
         elif deeper and (piece != area or depth == 0):
-            yield from search(grey, darkest, inner, depth + 1)
+            yield from panels_in_area(grey, darkest, inner, depth + 1)
 
 
-def thin_rows(grey: np.ndarray, darkest: np.ndarray, places: list[Place]) -> Iterator[Place]:
+def thin_rows(grey: np.ndarray, darkest: np.ndarray, places: list[PanelBox]) -> Iterator[PanelBox]:
     """Rows of bands on bare paper, each too small to be a block of its own."""
     inked = (darkest < PAPER - 30).view(np.uint8)
     for box, _ in places:
@@ -103,30 +108,33 @@ def thin_rows(grey: np.ndarray, darkest: np.ndarray, places: list[Place]) -> Ite
     rows = cv2.dilate(bands, np.ones((9, 25), np.uint8))
     for outline in cv2.findContours(rows, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         box = Box(*cv2.boundingRect(outline))
-        if box.width > max(SMALL, 4 * box.height) and is_large(box):
-            looks = look_at(grey[slices(box)], darkest[slices(box)])
-            if looks.is_blot and looks.sharp < 0.5 and looks.upright > 0.05:
-                yield Place(box, True)
+        if box.width > max(SMALL, 4 * box.height) and is_large_enough(box):
+            statistics = measure_area(grey[slices(box)], darkest[slices(box)])
+            if statistics.is_blot and statistics.sharp < 0.5 and statistics.upright > 0.05:
+                yield PanelBox(box, True)
 
 
-def is_panel(box: Box, looks: Looks) -> bool:
-    if looks.is_blot and box.width >= max(2 * MIN_EDGE, box.height / 6):
+def is_panel(box: Box, statistics: AreaStatistics) -> bool:
+    if statistics.is_blot and box.width >= max(2 * MIN_EDGE, box.height / 6):
         return True
     # A small, shaded shape on paper is a part of a diagram.
-    is_shape = looks.paper > 0.1 or (looks.margin > 0.3 and box.width < 2 * box.height)
-    return looks.is_photograph and min(box[2:]) >= (SMALL if is_shape else MIN_PHOTOGRAPH)
+    is_shape = statistics.paper > 0.1 or (statistics.margin > 0.3 and box.width < 2 * box.height)
+    return statistics.is_photograph and min(box[2:]) >= (SMALL if is_shape else MIN_PHOTOGRAPH)
 
 
-def has_lanes(box: Box, looks: Looks) -> bool:
-    """A blurred micrograph is as soft as a blot, but is neither a strip nor mostly level lines."""
-    is_grey, is_lying = looks.colour < 0.02, looks.upright < LYING
-    if not looks.is_blot:  # as a grainy scan of one is not
-        return is_grey and is_lying and looks.tone > 2 * DARK
-    is_plain = is_lying or looks.paper > 0.2 or min(box[2:]) < SMALL
+def has_lanes(box: Box, statistics: AreaStatistics) -> bool:
+    """Whether a panel is a blot or a gel.
+
+    A blurred micrograph is as soft as a blot, but is neither a strip nor mostly level lines.
+    """
+    is_grey, is_horizontal = statistics.colour < 0.02, statistics.upright < MAX_UPRIGHT
+    if not statistics.is_blot:  # as a grainy scan of one is not
+        return is_grey and is_horizontal and statistics.tone > 2 * DARK
+    is_plain = is_horizontal or statistics.paper > 0.2 or min(box[2:]) < SMALL
     return bool(box.width > 2 * box.height or (is_plain and is_grey))
 
 
-def peel(grey: np.ndarray, box: Box) -> Box:
+def without_frame(grey: np.ndarray, box: Box) -> Box:
     """A box less what is left of a dark frame, which is not cut where a band touches it."""
     pixels, depths = grey[slices(box)], []
     for side in (pixels.T, pixels, pixels.T[::-1], pixels[::-1]):
@@ -136,27 +144,27 @@ def peel(grey: np.ndarray, box: Box) -> Box:
         depths.append(int(lines.max(initial=-1)) + 1)
     left, top, right, bottom = depths
     peeled = Box(box.x + left, box.y + top, box.width - left - right, box.height - top - bottom)
-    return peeled if is_large(peeled) else box
+    return peeled if is_large_enough(peeled) else box
 
 
-def blocks(darkest: np.ndarray, area: Box) -> list[Box]:
+def solid_blocks(darkest: np.ndarray, area: Box) -> list[Box]:
     """The boxes of all that is solid or framed."""
-    return [box for box, _ in solids(fill_holes(ink(darkest, area)), area)]
+    return [box for box, _ in thick_parts(fill_holes(ink_mask(darkest, area)), area)]
 
 
 def rectangles(darkest: np.ndarray, area: Box) -> list[Box]:
     """The solid rectangles in an area that holds little else, such as two that lines connect."""
-    inked = ink(darkest, area)
+    inked = ink_mask(darkest, area)
     found = [
         (box, size)
-        for box, size in solids(inked, area)
+        for box, size in thick_parts(inked, area)
         if size > 0.93 * area_of(box) and min(box[2:]) >= 2 * MIN_EDGE
     ]
     enough = sum(size for _, size in found) > 0.7 * cv2.countNonZero(inked)
     return [box for box, _ in found] if enough and len(found) > 1 else []
 
 
-def on_backdrop(grey: np.ndarray, area: Box) -> list[Box]:
+def blocks_on_backdrop(grey: np.ndarray, area: Box) -> list[Box]:
     """The blocks on a plain ground that is not paper, as on a slide or a transparent figure."""
     if min(area[2:]) < MIN_BACKDROP:
         return []
@@ -165,32 +173,34 @@ def on_backdrop(grey: np.ndarray, area: Box) -> list[Box]:
     tone = int(np.median(rim))
     if (np.abs(rim.astype(int) - tone) <= 2).mean() < 0.8:
         return []
-    found = list(solids(fill_holes(((pixels < tone - 3) | (pixels > tone + 3)).view("u1")), area))
+    found = list(
+        thick_parts(fill_holes(((pixels < tone - 3) | (pixels > tone + 3)).view("u1")), area)
+    )
     # A specimen on a plain ground is round, and stays one panel with it.
     square = sum(size for box, size in found if size > 0.82 * area_of(box))
     return [box for box, _ in found] if square > 0.6 * sum(size for _, size in found) else []
 
 
-def ink(darkest: np.ndarray, area: Box) -> np.ndarray:
+def ink_mask(darkest: np.ndarray, area: Box) -> np.ndarray:
     return (darkest[slices(area)] < PAPER).view(np.uint8)
 
 
-def solids(mask: np.ndarray, area: Box) -> Iterator[tuple[Box, float]]:
+def thick_parts(mask: np.ndarray, area: Box) -> Iterator[tuple[Box, float]]:
     """The box and the size of each thick part of an area's mask."""
     thick = cv2.morphologyEx(mask, cv2.MORPH_OPEN, np.ones((STROKE, STROKE), np.uint8))
     for outline in cv2.findContours(thick, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         x, y, width, height = cv2.boundingRect(outline)
-        if is_large(box := Box(area.x + x, area.y + y, width, height)):
+        if is_large_enough(box := Box(area.x + x, area.y + y, width, height)):
             yield box, cv2.contourArea(outline) + width + height
 
 
-def cut(grey: np.ndarray, box: Box, depth: int) -> Iterator[Box]:
+def cut_at_edges(grey: np.ndarray, box: Box, depth: int) -> Iterator[Box]:
     """Cut a box along the clearest straight edges that cross it, and the pieces again.
 
     The clearest go first, as an edge that crosses one column of panels may seem to cross two.
     """
     pixels = grey[slices(box)]
-    clarity = edges(pixels), edges(pixels.T)
+    clarity = edge_clarity(pixels), edge_clarity(pixels.T)
     across = bool(clarity[1].max() > clarity[0].max())
     if depth == MAX_DEPTH or (best := clarity[across].max()) == 0:
         yield box
@@ -202,12 +212,12 @@ def cut(grey: np.ndarray, box: Box, depth: int) -> Iterator[Box]:
             if across
             else box._replace(y=box.y + start, height=end - start)
         )
-        if is_large(piece):
-            yield from cut(grey, piece, depth + 1)
+        if is_large_enough(piece):
+            yield from cut_at_edges(grey, piece, depth + 1)
 
 
-def edges(pixels: np.ndarray) -> np.ndarray:
-    """How clear an edge runs from side to side below each row: 0 if none, over 1 if ruled."""
+def edge_clarity(pixels: np.ndarray) -> np.ndarray:
+    """(h - 1,) how clear an edge runs across below each row: 0 if none, over 1 if ruled."""
     lines = np.ascontiguousarray(pixels[:, :: 1 + pixels.shape[1] // 256])
     steps = cv2.copyMakeBorder(cv2.absdiff(lines[1:], lines[:-1]), 3, 3, 0, 0, cv2.BORDER_CONSTANT)
     step = steps[3:-3]
@@ -235,7 +245,7 @@ def row_means(values: np.ndarray) -> np.ndarray:
     return cv2.reduce(values, 1, cv2.REDUCE_AVG, dtype=cv2.CV_32F)[:, 0]
 
 
-def join_loose_bands(grey: np.ndarray, places: list[Place]) -> list[Place]:
+def join_loose_bands(grey: np.ndarray, places: list[PanelBox]) -> list[PanelBox]:
     """Make one panel of each row of bands on bare paper, which is how a bleached blot looks."""
     rows, kept = np.zeros_like(grey), []
     for place in places:
@@ -253,11 +263,11 @@ def join_loose_bands(grey: np.ndarray, places: list[Place]) -> list[Place]:
     for box, _ in set(places) - set(kept):
         members[labels[box.y + box.height // 2, box.x]].append(corners(box))
     joined = [enclose(np.vstack(points), 3, grey.shape) for points in members.values()]
-    return kept + [Place(lengthen(grey, box), True) for box in joined]
+    return kept + [PanelBox(extend_row(grey, box), True) for box in joined]
 
 
-def lengthen(grey: np.ndarray, row: Box) -> Box:
-    """Take in the bands on either side that are too thin or faint to be solid, but no label."""
+def extend_row(grey: np.ndarray, row: Box) -> Box:
+    """A row's box, widened over bands too thin or faint to be solid, but over no label."""
     lines, step = grey[row.y : row.y + row.height], 2 * row.height
     marked = lines.min(axis=0) < PAPER - 20
     left, right = row.x, row.x + row.width
@@ -271,7 +281,7 @@ def lengthen(grey: np.ndarray, row: Box) -> Box:
 def holds_bands(lines: np.ndarray, marked: np.ndarray, columns: slice) -> bool:
     part = lines[:, columns]
     on_paper = min(part[0].mean(), part[-1].mean()) > PAPER - 20
-    return bool(on_paper and marked[columns].mean() > 0.2 and look_at(part, part).is_blot)
+    return bool(on_paper and marked[columns].mean() > 0.2 and measure_area(part, part).is_blot)
 
 
 def is_loose(around: np.ndarray, inside: np.ndarray) -> bool:
@@ -286,7 +296,7 @@ def shrink(box: Box, by: int) -> Box:
     return Box(x, y, box.x + box.width - by - x, box.y + box.height - by - y)
 
 
-def is_large(box: Box) -> bool:
+def is_large_enough(box: Box) -> bool:
     return min(box[2:]) >= MIN_EDGE and max(box[2:]) >= MIN_LENGTH
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cmfd.finders.panels.evidence import levelled, smooth
-from cmfd.finders.panels.overlap import Guess
+from cmfd.finders.panels.evidence import masked_blur, normalize_contrast
+from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import chain, invert, rescale, shift
 from cmfd.scene import resize
@@ -21,12 +21,12 @@ from cmfd.scene import resize
 SIDE = 48  # pixels of a thumbnail's longer side
 MIN_EDGE = 80  # pixels of a panel; the margin of a smaller one holds too little
 CANVAS = 2 * SIDE
-LEAST, MOST = 0.1, 0.6  # of a panel that is shared; words find the larger overlaps
+MIN_SHARED, MAX_SHARED = 0.1, 0.6  # of a panel that is shared; words find the larger overlaps
 MIN_LIKENESS = 6.5  # the correlation, times the root of the pixels that are shared
 MAX_PAIRS = 300  # of panels; the first are searched
 
 
-class Pose(NamedTuple):
+class Thumbnail(NamedTuple):
     """A panel's thumbnail, flipped or turned."""
 
     inward: np.ndarray
@@ -35,39 +35,47 @@ class Pose(NamedTuple):
     spectrum: np.ndarray
 
 
-def search(pairs: Sequence[tuple[Panel, Panel]]) -> list[Guess]:
+def search(pairs: Sequence[tuple[Panel, Panel]]) -> list[PanelMatch]:
     """The best shift of each pair of panels of a size, if it is good enough; the best first."""
-    pairs = [pair for pair in pairs if are_of_a_size(*pair)][:MAX_PAIRS]
-    details = {panel: detail(panel) for panel in {panel for pair in pairs for panel in pair}}
-    upright = {panel: pose(panel, values) for panel, values in details.items()}
+    pairs = [pair for pair in pairs if are_comparable(*pair)][:MAX_PAIRS]
+    details = {
+        panel: thumbnail_detail(panel) for panel in {panel for pair in pairs for panel in pair}
+    }
+    upright = {panel: oriented_thumbnail(panel, values) for panel, values in details.items()}
     found = []
     for first, group in groupby(pairs, key=lambda pair: pair[0]):
-        poses = [pose(first, details[first], *flips) for flips in np.ndindex(2, 2, 2)]
+        poses = [oriented_thumbnail(first, details[first], *flips) for flips in np.ndindex(2, 2, 2)]
         for _, second in group:
             likeness, transform = max(
                 (best_shift(each, upright[second]) for each in poses), key=lambda best: best[0]
             )
             if likeness > MIN_LIKENESS:
-                found.append((likeness, Guess(first, second, transform, first.whole, 0)))
+                found.append((likeness, PanelMatch(first, second, transform, first.whole, 0)))
     return [guess for _, guess in sorted(found, key=lambda each: -each[0])]
 
 
-def are_of_a_size(first: Panel, second: Panel) -> bool:
+def are_comparable(first: Panel, second: Panel) -> bool:
+    """Whether two panels are large enough, within 10% in size, and not both blots."""
     ratio = max(first.box[2:]) / max(second.box[2:])
     is_large = min(*first.box[2:], *second.box[2:]) >= MIN_EDGE
     return 0.9 < ratio < 1 / 0.9 and is_large and not (first.is_blot and second.is_blot)
 
 
-def detail(panel: Panel) -> np.ndarray:
+def thumbnail_detail(panel: Panel) -> np.ndarray:
     """A thumbnail's detail at unit strength, without the lettering."""
     zoom, usable = SIDE / max(panel.grey.shape), panel.usable.astype(np.float32)
     usable[:2] = usable[-2:] = usable[:, :2] = usable[:, -2:] = 0  # what is left of a frame
     share = resize(usable, zoom)
     small, valid = resize(panel.grey * usable, zoom) / (share + 1e-6), (share > 0.5).astype("f4")
-    return levelled((smooth(small, valid, 0.6) - smooth(small, valid, 1.3)) * valid)
+    return normalize_contrast(
+        (masked_blur(small, valid, 0.6) - masked_blur(small, valid, 1.3)) * valid
+    )
 
 
-def pose(panel: Panel, values: np.ndarray, x: int = 0, y: int = 0, swap: int = 0) -> Pose:
+def oriented_thumbnail(
+    panel: Panel, values: np.ndarray, x: int = 0, y: int = 0, swap: int = 0
+) -> Thumbnail:
+    """A panel's thumbnail `values`, flipped in x and y and transposed where those flags are 1."""
     height, width = values.shape
     flip = np.array([[1.0 - 2 * x, 0, x * (width - 1)], [0, 1 - 2 * y, y * (height - 1)]])
     inward = chain(rescale(panel.grey.shape, values.shape), flip[::-1] if swap else flip)
@@ -75,20 +83,20 @@ def pose(panel: Panel, values: np.ndarray, x: int = 0, y: int = 0, swap: int = 0
     values = values.T if swap else values
     canvas = np.zeros((CANVAS, CANVAS), np.float32)
     canvas[: values.shape[0], : values.shape[1]] = values
-    return Pose(inward, (values.shape[0], values.shape[1]), cv2.dft(canvas))
+    return Thumbnail(inward, (values.shape[0], values.shape[1]), cv2.dft(canvas))
 
 
-def best_shift(first: Pose, second: Pose) -> tuple[float, np.ndarray]:
-    """How alike two poses get, and the transform between their panels there."""
+def best_shift(first: Thumbnail, second: Thumbnail) -> tuple[float, np.ndarray]:
+    """The best similarity of two thumbnails at any shift, and the panels' transform there."""
     product = cv2.mulSpectrums(second.spectrum, first.spectrum, 0, conjB=True)
     sums = cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE)
-    _, best, _, place = cv2.minMaxLoc(sums * weights(first.shape, second.shape))
+    _, best, _, place = cv2.minMaxLoc(sums * shift_weights(first.shape, second.shape))
     x, y = ((at + SIDE) % CANVAS - SIDE for at in place)
     return best, chain(first.inward, shift(x, y), invert(second.inward))
 
 
 @lru_cache(maxsize=256)
-def weights(first: tuple[int, int], second: tuple[int, int]) -> np.ndarray:
+def shift_weights(first: tuple[int, int], second: tuple[int, int]) -> np.ndarray:
     """For each shift, one over the root of the pixels that are shared; 0 if too few or many."""
     moves = (np.arange(CANVAS) + SIDE) % CANVAS - SIDE
     rows, columns = (
@@ -97,4 +105,4 @@ def weights(first: tuple[int, int], second: tuple[int, int]) -> np.ndarray:
     )
     shared = np.outer(rows, columns)
     share = shared / (first[0] * first[1])
-    return (((share > LEAST) & (share < MOST)) / np.sqrt(shared + 1)).astype(np.float32)
+    return (((share > MIN_SHARED) & (share < MAX_SHARED)) / np.sqrt(shared + 1)).astype(np.float32)

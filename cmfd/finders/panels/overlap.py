@@ -30,8 +30,8 @@ MAX_STRETCH = 2.2  # between the two axes
 MAX_SCALE = 8.0
 
 
-class Guess(NamedTuple):
-    """A search's idea of where one panel lies on another."""
+class PanelMatch(NamedTuple):
+    """Where one panel may lie on another, as a search has guessed it."""
 
     first: Panel
     second: Panel
@@ -41,9 +41,9 @@ class Guess(NamedTuple):
     """The part of the first in which it is known to hold."""
     matches: int
 
-    def reversed(self) -> "Guess":
+    def reversed(self) -> "PanelMatch":
         window = enclose(apply(self.transform, corners(self.window)), 0, self.second.grey.shape)
-        return Guess(self.second, self.first, invert(self.transform), window, self.matches)
+        return PanelMatch(self.second, self.first, invert(self.transform), window, self.matches)
 
     def in_scene(self) -> np.ndarray:
         """The transform, in the scene's pixels."""
@@ -54,7 +54,7 @@ class Guess(NamedTuple):
 class Overlap:
     """Two panels in register, over a box of the first."""
 
-    guess: Guess
+    guess: PanelMatch
     """Refined, with the box as its window."""
     here: np.ndarray
     there: np.ndarray
@@ -63,8 +63,11 @@ class Overlap:
     """1 where both are present and free of lettering, as float32."""
 
 
-def lay_over(guess: Guess, whole: bool, blurs: tuple[float, ...]) -> Overlap | None:
-    """Align a guess on its window, or on the `whole` overlap, at each of `blurs` in turn."""
+def register(guess: PanelMatch, whole: bool, blurs: tuple[float, ...]) -> Overlap | None:
+    """Align a match on its window, or on the `whole` overlap, at each σ of `blurs` in turn.
+
+    None if the panels share too few pixels, or the transform is implausible.
+    """
     if abs(np.linalg.det(guess.transform[:, :2])) < 1:
         guess = guess.reversed()  # compare in the coarser one's pixels, which both can fill
     first, second = guess.first, guess.second
@@ -91,10 +94,10 @@ def lay_over(guess: Guess, whole: bool, blurs: tuple[float, ...]) -> Overlap | N
         if cv2.countNonZero(valid := present()) < MIN_PIXELS:
             return None
         fixed = blur(here, sigma)
-        points = steepest(fixed, valid)
+        points = sample_by_gradient(fixed, valid)
         there = blur(moving, sigma)
         seen = pull(there, local, frame)
-        there = same_tone(there, seen[valid > 0], fixed[valid > 0])
+        there = match_histogram(there, seen[valid > 0], fixed[valid > 0])
         local = align(fixed, there, local[None], points[None], STEPS).transforms[0]
     transform = chain(shift(-box.x, -box.y), local, invert(inward))
     if cv2.countNonZero(valid := present()) < MIN_PIXELS or not is_plausible(transform):
@@ -102,7 +105,7 @@ def lay_over(guess: Guess, whole: bool, blurs: tuple[float, ...]) -> Overlap | N
     there = pull(moving, local, frame, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE)
     # Halfway each, so that neither end's clipped or crushed tones are stretched far.
     here, there = (
-        (one + same_tone(one, one[valid > 0], other[valid > 0])) / 2
+        (one + match_histogram(one, one[valid > 0], other[valid > 0])) / 2
         for one, other in ((here, there), (there, here))
     )
     refined = guess._replace(transform=transform, window=box)
@@ -114,7 +117,7 @@ def is_plausible(transform: np.ndarray) -> bool:
     return bool(1 / MAX_SCALE < small <= large < min(MAX_SCALE, MAX_STRETCH * small))
 
 
-def steepest(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def sample_by_gradient(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """(POINTS, 2) valid pixels, drawn in proportion to their slope: blank ones fix nothing."""
     slope = cv2.morphologyEx(image, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     total = np.cumsum((np.sqrt(slope) + 0.01) * valid, dtype=float)
@@ -122,7 +125,7 @@ def steepest(image: np.ndarray, valid: np.ndarray) -> np.ndarray:
     return np.column_stack(np.divmod(at, image.shape[1])[::-1])
 
 
-def same_tone(image: np.ndarray, seen: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def match_histogram(image: np.ndarray, seen: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """An image under the rising curve that gives its `seen` values the histogram of `wanted`."""
     step = 1 + len(seen) // 4096
     ranks = np.linspace(0, len(seen[::step]) - 1, 33).astype(int)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from cmfd.finders.panels.content import DARK, find_lettering, tint
-from cmfd.finders.panels.layout import Place
+from cmfd.finders.panels.layout import PanelBox
 from cmfd.geometry import Box, chain, rescale, shift, slices
 from cmfd.scene import Scene, resize
 
@@ -44,7 +44,8 @@ class Panel:
         return Box(0, 0, *self.grey.shape[::-1])
 
 
-def cut_out(scene: Scene, place: Place) -> Panel:
+def crop_panel(scene: Scene, place: PanelBox) -> Panel:
+    """Crop a panel from the scene, reduce it to `MAX_PIXELS`, and mask its lettering."""
     colour = scene.colour[slices(place.box)]
     colour = resize(colour, min(1, math.sqrt(MAX_PIXELS / math.prod(place.box[2:]))))
     # A thin, dark band is much like a stroke, and a grey strip has no room for labels anyway.

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from cmfd.finders.panels.content import is_drawn
-from cmfd.finders.panels.design import Excuse, excuse_within, excuses
-from cmfd.finders.panels.figure import split
-from cmfd.finders.panels.overlap import Guess
+from cmfd.finders.panels.figure import split_panels
+from cmfd.finders.panels.notes import Explanation, explain_clone, explain_pairs
+from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.pairs import Pair, find_pairs
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import apply, chain, corners, enclose, intersect, invert, pull, shift
@@ -20,21 +20,27 @@ from cmfd.settings import Settings
 
 def find_reused_panels(scene: Scene, clones: list[Copy], settings: Settings) -> list[Copy]:
     """The `clones` that are no drawings, and then the pairs among a figure's panels and bands."""
-    panels = scene.derived(split)
+    panels = scene.derived(split_panels)
     pairs = find_pairs(panels, np.ones((len(panels), len(panels)), bool))
     copies = as_copies(pairs, {each.panel: 0 for each in panels})
-    kept = [excused(scene, copy) for copy in clones if not is_drawn(scene.grey, copy.source.box)]
-    return kept + [copy for copy in copies if not any(repeats(copy, clone) for clone in kept)]
+    kept = [
+        with_explanation(scene, copy)
+        for copy in clones
+        if not is_drawn(scene.grey, copy.source.box)
+    ]
+    return kept + [copy for copy in copies if not any(is_duplicate(copy, clone) for clone in kept)]
 
 
 def as_copies(pairs: Sequence[Pair], frames: Mapping[Panel, int]) -> list[Copy]:
+    """Checked pairs as scored copies in the scene, with their notes. `frames` is by panel."""
     return [
-        as_copy(pair, excuse) for pair, excuse in zip(pairs, excuses(pairs, frames), strict=True)
+        as_copy(pair, explanation)
+        for pair, explanation in zip(pairs, explain_pairs(pairs, frames), strict=True)
     ]
 
 
-def as_copy(pair: Pair, excuse: Excuse | None) -> Copy:
-    guess, score = pair.guess, 1 / (1 + math.exp(-pair.odds))
+def as_copy(pair: Pair, explanation: Explanation | None) -> Copy:
+    guess, score = pair.guess, 1 / (1 + math.exp(-pair.log_odds))
     source, target = shared_part(guess), shared_part(guess.reversed())
     heats = [
         Heat(end.mask * np.float32(score), shift(-end.box.x, -end.box.y))
@@ -42,14 +48,14 @@ def as_copy(pair: Pair, excuse: Excuse | None) -> Copy:
     ]
     return Copy(
         source, target, guess.in_scene(), guess.matches,
-        excuse.lower(score) if excuse else score, (heats[0], heats[1]),
+        explanation.lower_score(score) if explanation else score, (heats[0], heats[1]),
         kind="clone" if guess.first is guess.second else "panel",
-        note=excuse.note if excuse else None,
+        note=explanation.note if explanation else None,
     )  # fmt: skip
 
 
-def shared_part(guess: Guess) -> Patch:
-    """The scene's pixels in a guess's window that its second panel shows too."""
+def shared_part(guess: PanelMatch) -> Patch:
+    """The scene's pixels in a match's window that its second panel shows too."""
     first, second = guess.first, guess.second
     outline = apply(first.outward, corners(guess.window))
     box = enclose(outline, 0, (first.box.y + first.box.height, first.box.x + first.box.width))
@@ -58,13 +64,14 @@ def shared_part(guess: Guess) -> Patch:
     return Patch.tight(box, pull(present, chain(invert(first.outward), guess.transform), box) > 64)
 
 
-def excused(scene: Scene, copy: Copy) -> Copy:
-    if (excuse := excuse_within(scene, copy)) is None:
+def with_explanation(scene: Scene, copy: Copy) -> Copy:
+    """The copy with a note and a lower score if it may be innocent, and otherwise as it is."""
+    if (explanation := explain_clone(scene, copy)) is None:
         return copy
-    return replace(copy, score=excuse.lower(copy.score), note=excuse.note)
+    return replace(copy, score=explanation.lower_score(copy.score), note=explanation.note)
 
 
-def repeats(copy: Copy, other: Copy) -> bool:
+def is_duplicate(copy: Copy, other: Copy) -> bool:
     """Whether another copy, at least as sure, has the same two ends."""
     centres = np.array([corners(end.box).mean(axis=0) for end in (copy.source, copy.target)])
     first, second = other.source.holds(centres), other.target.holds(centres)

@@ -5,7 +5,15 @@ import numpy as np
 import pytest
 
 import cmfd
-from cmfd.finders.panels import Album, album, bands, design, margins, profiles, split
+from cmfd.finders.panels import (
+    PanelsAcrossFrames,
+    across_frames,
+    bands,
+    margins,
+    notes,
+    profiles,
+    split_panels,
+)
 from cmfd.geometry import apply, slices
 from cmfd.scene import prepare
 from tests.cmfd.finders.panels.drawing import blot, chart, figure, nuclei, tissue, which
@@ -71,7 +79,7 @@ def test_the_transform_takes_each_place_to_its_twin(seed):
 
 
 def panels_of(*rows):
-    return [each.panel for each in split(prepare(figure(*rows)[0]))]
+    return [each.panel for each in split_panels(prepare(figure(*rows)[0]))]
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
@@ -170,10 +178,10 @@ def series():
 @pytest.mark.parametrize(
     ("rows", "note"),
     [
-        (channels, design.CHANNELS),
-        (recropped_channels, design.CHANNELS),
-        (magnified, design.INSET),
-        (series, design.SERIES),
+        (channels, notes.CHANNELS),
+        (recropped_channels, notes.CHANNELS),
+        (magnified, notes.INSET),
+        (series, notes.SERIES),
     ],
 )
 def test_what_is_repeated_by_design_is_noted_and_not_flagged(rows, note):
@@ -188,13 +196,13 @@ def test_a_pair_that_may_be_by_design_is_flagged_below_the_rest():
     pixels, boxes = figure(*rows)
     found = cmfd.detect(pixels, FIGURES)
     assert pairs(found, boxes) == [{2, 4}, {0, 7}]
-    assert [region.note for region in found.regions] == [None, design.INSET]
+    assert [region.note for region in found.regions] == [None, notes.INSET]
 
 
 def test_more_bands_than_one_image_can_stack_are_compared(monkeypatch):
     monkeypatch.setattr(bands, "MAX_ALIGNED", 1500)
     rows = [[blot(seed, lanes=14)] for seed in (*range(26), 7)]
-    blots = [each.lanes for each in split(prepare(figure(*rows)[0]))]
+    blots = [each.band_windows for each in split_panels(prepare(figure(*rows)[0]))]
     guesses = list(bands.search(blots, np.ones((len(blots), len(blots)), bool)))
     assert len(guesses) * bands.TILE.height > 2**15
     assert set(guesses[0][:2]) == {blots[7].panel, blots[26].panel}
@@ -214,10 +222,10 @@ def test_any_cut_of_a_figure_gives_regions_that_lie_within_it(seed):
         assert found.mask[slices(box)].shape == (box.height, box.width)
 
 
-def test_a_full_album_lets_old_frames_go_and_reports_each_pair_once(monkeypatch):
-    monkeypatch.setattr(album, "MAX_FIELDS", 4)
-    book = Album()
+def test_a_full_buffer_of_panels_lets_old_frames_go_and_reports_each_pair_once(monkeypatch):
+    monkeypatch.setattr(across_frames, "MAX_MICROGRAPHS", 4)
+    held = PanelsAcrossFrames()
     for frame, seed in enumerate([0, 1, 2, 2, 3, 3, 0]):
-        book.add(frame, prepare(figure([tissue(seed)])[0]))
-    sound = [reuse.frames for reuse in book.compare() if reuse.region.score >= 0.5]
+        held.add(frame, prepare(figure([tissue(seed)])[0]))
+    sound = [reuse.frames for reuse in held.compare() if reuse.region.score >= 0.5]
     assert sorted(sound) == [(2, 3), (4, 5)]

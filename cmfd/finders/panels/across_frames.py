@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmfd.finders.panels.figure import split
-from cmfd.finders.panels.pairs import Described, find_pairs
+from cmfd.finders.panels.figure import split_panels
+from cmfd.finders.panels.pairs import DescribedPanel, find_pairs
 from cmfd.finders.panels.panel import Panel
 from cmfd.finders.panels.reuse import as_copies
 from cmfd.findings import Region
@@ -13,8 +13,8 @@ from cmfd.regions import Patch, to_region
 from cmfd.scene import Scene
 
 # What is held at a time. Time grows with the square of these, and memory stays under 250 MB.
-MAX_PANELS, MAX_FIELDS, MAX_WINDOWS = 800, 250, 8000
-MORE_CHANCES = 1.0  # log odds less for a pair of blots, as a paper has far more than a figure
+MAX_PANELS, MAX_MICROGRAPHS, MAX_WINDOWS = 800, 250, 8000
+BLOT_PENALTY = 1.0  # log odds less for a pair of blots, as a paper has far more than a figure
 
 
 class CrossFramePair(NamedTuple):
@@ -26,7 +26,7 @@ class CrossFramePair(NamedTuple):
     ends: tuple[Patch, Patch]
 
 
-class Album:
+class PanelsAcrossFrames:
     """Holds the panels of the frames so far, but not their pictures.
 
     When it is full, it compares what it holds and lets the older half go. So in a very long file,
@@ -35,17 +35,17 @@ class Album:
 
     def __init__(self) -> None:
         self.shapes: dict[int, tuple[int, int]] = {}
-        self._held: list[Described] = []
+        self._held: list[DescribedPanel] = []
         self._frames: dict[Panel, int] = {}
         self._compared = 0  # how many of those held have already met each other
         self._found: list[CrossFramePair] = []
 
     def add(self, frame: int, scene: Scene) -> None:
-        """Frames come in order. Only the first view of each counts: its channels repeat it."""
+        """Hold a frame's panels. Frames come in order; a frame that comes again is ignored."""
         if frame in self.shapes or scene.shape != scene.input_shape:
             return
-        self.shapes[frame], panels = scene.shape, scene.derived(split)
-        if is_too_much([*self._held, *panels]):
+        self.shapes[frame], panels = scene.shape, scene.derived(split_panels)
+        if exceeds_limits([*self._held, *panels]):
             self.compare()
             self._held = self._held[len(self._held) // 2 :]
             self._frames = {each.panel: self._frames[each.panel] for each in self._held}
@@ -54,7 +54,7 @@ class Album:
         self._frames |= {each.panel: frame for each in panels}
 
     def compare(self) -> list[CrossFramePair]:
-        """Every pair that was checked, sound or not, the most suspect first."""
+        """Compare the panels that have not met. Returns all pairs so far, highest score first."""
         frames = np.array([self._frames[each.panel] for each in self._held])
         is_new = np.arange(len(frames)) >= self._compared
         allowed = (frames != frames[:, None]) & (is_new | is_new[:, None])
@@ -63,7 +63,7 @@ class Album:
             first, second = pair.guess[:2]
             if self._frames[first] > self._frames[second]:
                 pair = pair._replace(guess=pair.guess.reversed())
-            pairs.append(pair._replace(odds=pair.odds - MORE_CHANCES * first.is_blot))
+            pairs.append(pair._replace(log_odds=pair.log_odds - BLOT_PENALTY * first.is_blot))
         for pair, copy in zip(pairs, as_copies(pairs, self._frames), strict=True):
             where = self._frames[pair.guess.first], self._frames[pair.guess.second]
             height, width = np.max([self.shapes[frame] for frame in where], axis=0).tolist()
@@ -73,7 +73,7 @@ class Album:
         return sorted(self._found, key=lambda pair: -pair.region.score)
 
 
-def is_too_much(panels: list[Described]) -> bool:
-    fields = sum(each.field is not None for each in panels)
-    windows = sum(len(each.lanes.sizes) for each in panels if each.lanes)
-    return len(panels) > MAX_PANELS or fields > MAX_FIELDS or windows > MAX_WINDOWS
+def exceeds_limits(panels: list[DescribedPanel]) -> bool:
+    micrographs = sum(each.words is not None for each in panels)
+    windows = sum(len(each.band_windows.sizes) for each in panels if each.band_windows)
+    return len(panels) > MAX_PANELS or micrographs > MAX_MICROGRAPHS or windows > MAX_WINDOWS

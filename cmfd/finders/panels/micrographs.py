@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from cmfd.finders.panels.content import MIN_PHOTOGRAPH
-from cmfd.finders.panels.overlap import Guess
+from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import enclose
 from cmfd.neighbours import squared_lengths
@@ -19,17 +19,17 @@ from cmfd.scene import Scene, sample
 from cmfd.settings import Settings
 from cmfd.words import compare, find_keypoints, invariants, measure_patches, mirror
 
-SEARCH = Settings(megapixels=0.16, min_zoom=0.5, max_zoom=3.0, contrast_threshold=0.004)
+KEYPOINT_SETTINGS = Settings(megapixels=0.16, min_zoom=0.5, max_zoom=3.0, contrast_threshold=0.004)
 WORDS = 700  # of a panel
 MIN_WORDS = 96  # of each that are compared, however many pairs there are
-DISTANCES = 4e8  # between words, for all pairs of panels together
+DISTANCE_BUDGET = 4e8  # between words, for all pairs of panels together
 MATCHES = 96  # of a pair of panels, the most distinct, among which agreement is sought
 MIN_AGREEING = 4
 SLACK, POSE_SLACK = 0.2, 0.4  # of the distance between two matches; radians and log scale
 
 
 @dataclass(frozen=True)
-class Field:
+class PanelWords:
     """A panel's words, the most useful first."""
 
     panel: Panel
@@ -41,13 +41,16 @@ class Field:
     """(n, d), of unit length."""
 
 
-def describe(panel: Panel) -> Field | None:
+def describe(panel: Panel) -> PanelWords | None:
+    """A panel's best `WORDS` words, clear of its lettering. None if it is too small or blank."""
     if min(panel.grey.shape) < MIN_PHOTOGRAPH * (1.5 if panel.is_blot else 1):
         return None
-    keypoints = find_keypoints(Scene(panel.grey, panel.grey, None, panel.grey.shape[:2]), SEARCH)
+    keypoints = find_keypoints(
+        Scene(panel.grey, panel.grey, None, panel.grey.shape[:2]), KEYPOINT_SETTINGS
+    )
     if len(keypoints) < MIN_AGREEING:
         return None
-    patches = measure_patches(keypoints, SEARCH.patch_radius)
+    patches = measure_patches(keypoints, KEYPOINT_SETTINGS.patch_radius)
     x, y = keypoints.xy.T
     room = cv2.distanceTransform(panel.usable, cv2.DIST_L2, 3)
     clear = np.flatnonzero(sample(room, x[None], y[None])[0] > 3 * keypoints.sigma)
@@ -61,17 +64,18 @@ def describe(panel: Panel) -> Field | None:
     features = np.hstack([moments[:, :, 0].real, products.real, products.imag])
     features /= np.sqrt(squared_lengths(features))[:, None] + 1e-6
     places = (x + 1j * y)[best].astype(np.complex64)
-    return Field(panel, places, keypoints.sigma[best].astype(np.float32), moments, features)
+    return PanelWords(panel, places, keypoints.sigma[best].astype(np.float32), moments, features)
 
 
-def search(pairs: Sequence[tuple[Field, Field]]) -> list[Guess]:
+def search(pairs: Sequence[tuple[PanelWords, PanelWords]]) -> list[PanelMatch]:
     """For each pair, the transform that most matches agree on, if enough do; the best first."""
-    count = max(MIN_WORDS, round(math.sqrt(DISTANCES / 2 / max(len(pairs), 1))))
+    count = max(MIN_WORDS, round(math.sqrt(DISTANCE_BUDGET / 2 / max(len(pairs), 1))))
     guesses = [guess for pair in pairs if (guess := match(*pair, count)) is not None]
     return sorted(guesses, key=lambda guess: -guess.matches)
 
 
-def match(first: Field, second: Field, count: int) -> Guess | None:
+def match(first: PanelWords, second: PanelWords, count: int) -> PanelMatch | None:
+    """The transform on which most matches of two panels' first `count` words agree, or None."""
     features = second.features[:count]
     likeness = first.features[:count] @ np.vstack([features, mirror(features)]).T
     rows = np.arange(len(likeness))
@@ -94,12 +98,12 @@ def match(first: Field, second: Field, count: int) -> Guess | None:
     np.fill_diagonal(agreeing, True)
     if len(group := np.flatnonzero(agreeing[agreeing.sum(axis=1).argmax()])) < MIN_AGREEING:
         return None
-    return fit(first, second, here[group], there[group], bool(mirrored[group[0]]))
+    return fit_transform(first, second, here[group], there[group], bool(mirrored[group[0]]))
 
 
-def fit(
-    first: Field, second: Field, here: np.ndarray, there: np.ndarray, mirrored: bool
-) -> Guess | None:
+def fit_transform(
+    first: PanelWords, second: PanelWords, here: np.ndarray, there: np.ndarray, mirrored: bool
+) -> PanelMatch | None:
     """Fit a transform to complex points, of which the first are mirrored already if need be."""
     ends = [points.view(np.float32).reshape(-1, 2) for points in (here, there)]
     estimate = cv2.estimateAffine2D if len(here) > 6 else cv2.estimateAffinePartial2D
@@ -110,4 +114,4 @@ def fit(
     flip = (1, -1 if mirrored else 1)
     transform[:, :2] *= flip
     window = enclose(ends[0][kept[:, 0] > 0] * flip, 16, first.panel.grey.shape)
-    return Guess(first.panel, second.panel, transform, window, count)
+    return PanelMatch(first.panel, second.panel, transform, window, count)
