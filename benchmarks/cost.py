@@ -1,13 +1,13 @@
 """CPU time and memory of `cmfd scan --workers 1`, whole process tree.
 
-python -m benchmarks.cost sets DATA BASELINE    `default` and `fast` beside the baseline, with each
+python -m benchmarks.cost sets DATA [BASELINE]  `default` and `fast` beside the baseline, with each
                                                 stage's share; --set and --images take a part
 python -m benchmarks.cost sizes WILD            camera photos of 3, 12 and 50 megapixels
 python -m benchmarks.cost kinds WILD            each kind of image, beside photos of the same size
 python -m benchmarks.cost copies WILD           how many small copies are found in camera photos
 
 DATA and WILD hold <set>/{forged,authentic}/, and WILD has the set `camera`. BASELINE is a script
-that is run as `BASELINE DATA OUT`.
+that is run as `BASELINE DATA OUT`, by default benchmarks/baseline.py.
 """
 
 import argparse
@@ -28,6 +28,7 @@ from cmfd.training import forge
 from transforms import read_results, read_runs
 from transforms.results import schema, scoring
 
+BASELINE = Path(__file__).with_name("baseline.py")
 MEGAPIXELS = 3, 12, 50
 TILE_MEGAPIXELS = 12.5  # a larger photo is a mosaic of real ones
 COPY, TURNS, QUALITY = 150, (0, 30), 90  # pixels wide; degrees, in turn; of the JPEG
@@ -168,12 +169,10 @@ def main() -> None:
     benchmarks = {benchmark.__name__: benchmark for benchmark in (sets, sizes, kinds, copies)}
     parser.add_argument("benchmark", choices=benchmarks)
     parser.add_argument("data", type=Path)
-    parser.add_argument("baseline", type=Path, nargs="?")
+    parser.add_argument("baseline", type=Path, nargs="?", default=BASELINE)
     parser.add_argument("--set", help="take only this set")
     parser.add_argument("--images", type=int, help="take this many, evenly spaced by name")
     args = parser.parse_args()
-    if args.benchmark == "sets" and not args.baseline:
-        parser.error("sets needs BASELINE")
     with tempfile.TemporaryDirectory() as scratch:
         benchmarks[args.benchmark](args, Path(scratch) / "data")
 
