@@ -56,7 +56,7 @@ class ImageFile:
                 raise ValueError("it lists no pictures")
         self.format, self.frames = self._frames.format or name, self._frames.count
 
-    def spread(self, max_frames: int) -> list[int]:
+    def choose_frames(self, max_frames: int) -> list[int]:
         """At most `max_frames` frames, evenly spaced from first to last. The primary one leads."""
         count, primary = self.frames, self._frames.primary
         if not count:
@@ -108,7 +108,7 @@ class PictureQueue:
     def __init__(self, data: bytes, max_pixels: int, max_frames: int) -> None:
         file = ImageFile(data, max_pixels)
         self.format, self.frames = file.format, file.frames
-        self._frames = deque((file, frame) for frame in file.spread(max_frames))
+        self._frames = deque((file, frame) for frame in file.choose_frames(max_frames))
         self._decoded: deque[Decoded] = deque()
 
     def __bool__(self) -> bool:
@@ -155,6 +155,7 @@ def _reader(name: str) -> ModuleType:
 
 @contextmanager
 def _failures_explained(name: str) -> Iterator[None]:
+    """Raise whatever the codec of the format `name` raises as an `UnreadableImage`."""
     try:
         with _without_codec_warnings():
             yield

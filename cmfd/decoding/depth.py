@@ -14,9 +14,9 @@ _DIMMEST_WHITE = 1 / 16  # a float image that stays below this is not on the 0..
 _ENOUGH_LEVELS = 128  # a picture that would span fewer is stretched
 _BULK, _FEW_LEVELS = (0.05, 0.95), 32  # the samples between these quantiles need more levels
 _NOISE_STEP = 0.11  # of the bulk's width: in white noise, the median least step is 0.16
-_MOST_CODES = 8  # values at either end of the range that may be codes, such as "no data"
-_CODE_GAP = 0.25  # a code lies at least this share of the picture's range away from it
-_SURVEY_SAMPLES = 1 << 19
+_MAX_SENTINELS = 8  # values at either end of the range that may be sentinels, such as "no data"
+_SENTINEL_GAP = 0.25  # a sentinel lies at least this share of the picture's range away from it
+_MAX_SAMPLES = 1 << 19
 _BAND_SAMPLES = 1 << 20
 
 
@@ -54,16 +54,17 @@ def to_8_bits(samples: NDArray[Any]) -> NDArray[np.uint8]:
     """Map a picture's samples linearly to 0..255, so that it looks like its 8-bit twin."""
     if samples.dtype in (np.uint8, np.bool_):
         return nominal_8_bits(samples)
-    survey, steps = _survey(samples)
-    if not survey.size:
+    sampled, steps = _sample(samples)
+    if not sampled.size:
         return _Scale(0, 1).apply(samples)
-    values = np.unique(survey)
+    values = np.unique(sampled)
     if (usual := _usual_scale(values)) and usual.keeps_apart(values):
         return usual.apply(samples)
-    is_data = ~_is_code(survey)
-    survey = _without_overlays(survey[is_data], steps[is_data])
-    pixels = _fitted_scale(survey[~_is_code(survey)]).apply(samples)  # an overlay's last traces
-    if pixels.ndim == 3 and pixels.shape[2] > 1 and _spread(pixels) < _FEW_LEVELS:
+    is_data = ~_is_sentinel(sampled)
+    sampled = _without_overlays(sampled[is_data], steps[is_data])
+    # What is left of an overlay may now stand apart as a sentinel.
+    pixels = _fitted_scale(sampled[~_is_sentinel(sampled)]).apply(samples)
+    if pixels.ndim == 3 and pixels.shape[2] > 1 and _bulk_range(pixels) < _FEW_LEVELS:
         for channel in range(pixels.shape[2]):  # each has an offset of its own
             pixels[..., channel] = to_8_bits(samples[..., channel])
     return pixels
@@ -80,62 +81,63 @@ def nominal_8_bits(samples: NDArray[Any]) -> NDArray[np.uint8]:
 
 
 def _stride(samples: NDArray[Any]) -> int:
-    return math.isqrt(samples.size // _SURVEY_SAMPLES) + 1
+    return math.isqrt(samples.size // _MAX_SAMPLES) + 1
 
 
-def _spread(pixels: NDArray[np.uint8]) -> float:
+def _bulk_range(pixels: NDArray[np.uint8]) -> float:
     """The levels that the bulk of the richest channel spans."""
     stride = 2 * _stride(pixels)
     return np.ptp(np.quantile(pixels[::stride, ::stride], _BULK, axis=(0, 1)), axis=0).max()
 
 
-def _survey(samples: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
+def _sample(samples: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
     """A grid of the finite samples, and each one's least step to the one below or beside it."""
     stride = _stride(samples)
-    survey = samples[::stride, ::stride]
-    steps = np.full(survey.shape, np.inf)
+    sampled = samples[::stride, ::stride]
+    steps = np.full(sampled.shape, np.inf)
     for neighbours in (samples[1::stride, ::stride], samples[::stride, 1::stride]):
         both = np.s_[: neighbours.shape[0], : neighbours.shape[1]]
         with np.errstate(over="ignore", invalid="ignore"):
-            step = np.abs(np.subtract(survey[both], neighbours, dtype=np.float64))
+            step = np.abs(np.subtract(sampled[both], neighbours, dtype=np.float64))
         steps[both] = np.fmin(steps[both], step)
-    is_finite = np.isfinite(survey)
-    return survey[is_finite], steps[is_finite]
+    is_finite = np.isfinite(sampled)
+    return sampled[is_finite], steps[is_finite]
 
 
-def _is_code(survey: NDArray[Any]) -> NDArray[np.bool_]:
+def _is_sentinel(sampled: NDArray[Any]) -> NDArray[np.bool_]:
     """Marks the few values, however common, that a wide gap parts from all the others."""
-    values = np.unique(survey)
-    ends, wide = min(_MOST_CODES, len(values) // 4), values.astype(np.float64)
+    values = np.unique(sampled)
+    ends, wide = min(_MAX_SENTINELS, len(values) // 4), values.astype(np.float64)
     with np.errstate(over="ignore"):
-        gaps = np.flatnonzero(np.diff(wide) > _CODE_GAP * np.ptp(wide[ends : len(wide) - ends]))
+        gaps = np.flatnonzero(np.diff(wide) > _SENTINEL_GAP * np.ptp(wide[ends : len(wide) - ends]))
     first = max(gaps[gaps < ends] + 1, default=0)
     last = min(gaps[gaps >= len(values) - 1 - ends], default=-1)
-    return (survey < values[first]) | (survey > values[last])
+    return (sampled < values[first]) | (sampled > values[last])
 
 
-def _without_overlays(survey: NDArray[Any], steps: NDArray[np.float64]) -> NDArray[Any]:
-    """Leave out labels, bars and cosmic rays that would crush the bulk of the samples.
+def _without_overlays(sampled: NDArray[Any], steps: NDArray[np.float64]) -> NDArray[Any]:
+    """The samples less labels, bars and cosmic rays, which would crush the contrast of the rest.
 
     They stay if the bulk is mere noise and they are not flat: then they are the picture, as stars
     are on the sky.
     """
     has_texture = steps > 0
     if has_texture.mean() < 0.01:
-        return survey
-    low, high = map(float, np.quantile(survey[has_texture], _BULK, method="nearest"))
-    width, whole = high - low, float(survey.max()) - float(survey.min())
+        return sampled
+    low, high = map(float, np.quantile(sampled[has_texture], _BULK, method="nearest"))
+    width, whole = high - low, float(sampled.max()) - float(sampled.min())
     if not 0 < width < whole * _FEW_LEVELS / 256:
-        return survey
-    is_far = (survey < np.float64(low - width)) | (survey > np.float64(high + width))
+        return sampled
+    is_far = (sampled < np.float64(low - width)) | (sampled > np.float64(high + width))
     is_noise = np.median(steps[has_texture]) > _NOISE_STEP * width
-    return survey if is_noise and has_texture[is_far].mean() > 0.5 else survey[~is_far]
+    return sampled if is_noise and has_texture[is_far].mean() > 0.5 else sampled[~is_far]
 
 
-def _fitted_scale(survey: NDArray[Any]) -> _Scale:
-    values = np.unique(survey)
+def _fitted_scale(sampled: NDArray[Any]) -> _Scale:
+    """The scale for some samples: the usual one if it keeps their contrast, or else a stretch."""
+    values = np.unique(sampled)
     if len(values) > 256:
-        low, high = np.quantile(survey, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE], method="nearest")
+        low, high = np.quantile(sampled, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE], method="nearest")
         values = values[(values >= low) & (values <= high)]
     low, high, usual = float(values[0]), float(values[-1]), _usual_scale(values)
     if usual and usual.keeps_apart(values):

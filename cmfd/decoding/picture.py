@@ -27,7 +27,7 @@ class Picture:
     """TIFF writers label any fourth channel as alpha, unless they are told otherwise."""
 
     def as_shown(self) -> NDArray[np.uint8]:
-        """The upright 8-bit pixels. Works in place where it can, so `samples` is spent."""
+        """The upright 8-bit pixels. Works in place where it can, so `samples` may be changed."""
         samples = np.atleast_3d(self.samples)
         if samples.shape[2] in (2, 4):
             pixels = _with_alpha(samples, self.premultiplied)
@@ -53,14 +53,14 @@ class Frames:
     page: Callable[[int], Page] | None = None
 
 
-def still(samples: NDArray[Any], orientation: int = 1) -> Frames:
+def single_picture(samples: NDArray[Any], orientation: int = 1) -> Frames:
     """A file of one picture. With more channels than RGBA has, each of them is a frame."""
     if samples.ndim == 3 and samples.shape[2] > 4:
         return Frames(samples.shape[2], lambda frame: Picture(samples[..., frame], orientation))
     return Frames(1, lambda _: Picture(samples, orientation))
 
 
-def rgb_of_inks(cmyk: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def cmyk_to_rgb(cmyk: NDArray[np.uint8]) -> NDArray[np.uint8]:
     rgb = np.empty((*cmyk.shape[:2], 3), np.uint8)
     for rows in row_bands(cmyk):
         paper = (~cmyk[rows]).astype(np.uint16)

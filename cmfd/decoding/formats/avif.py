@@ -9,7 +9,7 @@ from PIL import AvifImagePlugin
 from cmfd.decoding.failures import check_size
 from cmfd.decoding.formats.boxes import check_complete, largest_size, with_one_property_table
 from cmfd.decoding.formats.pillow import frames_of
-from cmfd.decoding.picture import Frames, exif_orientation, still
+from cmfd.decoding.picture import Frames, exif_orientation, single_picture
 
 AvifImagePlugin.DEFAULT_MAX_THREADS = 1  # a scan already has a worker on every core
 
@@ -40,4 +40,4 @@ def _read_leniently(data: bytes, max_pixels: int) -> Frames:
     check_size(*size(io.BytesIO(data)), max_pixels)
     turn, mirror = (re.search(rb"\0\0\0\x09%s([\0-\3])" % box, data) for box in (b"irot", b"imir"))
     orientation = _ORIENTATIONS[ord(mirror[1]) if mirror else None][ord(turn[1]) if turn else 0]
-    return still(imagecodecs.avif_decode(data, index=0, numthreads=1), orientation)
+    return single_picture(imagecodecs.avif_decode(data, index=0, numthreads=1), orientation)

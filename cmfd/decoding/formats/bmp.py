@@ -11,7 +11,7 @@ from PIL import BmpImagePlugin
 
 from cmfd.decoding.failures import check_size, truncated, unsupported
 from cmfd.decoding.formats.pillow import samples_of
-from cmfd.decoding.picture import Frames, still
+from cmfd.decoding.picture import Frames, single_picture
 
 _RLE8, _RLE4, _BIT_FIELDS, _JPEG, _PNG, _ALPHA_BIT_FIELDS = range(1, 7)
 _OLDEST_HEADER_BYTES, _WINDOWS_HEADER_BYTES, _HEADER_WITH_ALPHA_BYTES = 12, 40, 56
@@ -35,12 +35,12 @@ def read(data: bytes, max_pixels: int) -> Frames:
     if compression in (_JPEG, _PNG):
         raise unsupported("a JPEG or PNG inside a BMP")
     if compression in (_RLE4, _RLE8):
-        return still(_decode_runs(data, is_whole=0 < length <= len(data) - start))
+        return single_picture(_decode_runs(data, is_whole=0 < length <= len(data) - start))
     if compression in (_BIT_FIELDS, _ALPHA_BIT_FIELDS) and bits in (16, 32):
         has_alpha = header_bytes >= _HEADER_WITH_ALPHA_BYTES or compression == _ALPHA_BIT_FIELDS
         masks = struct.unpack_from(f"<{3 + has_alpha}I", data, _MASKS_AT)
-        return still(_decode_bit_fields(data, start, bits, masks))
-    return still(samples_of(BmpImagePlugin.BmpImageFile(io.BytesIO(data)), max_pixels))
+        return single_picture(_decode_bit_fields(data, start, bits, masks))
+    return single_picture(samples_of(BmpImagePlugin.BmpImageFile(io.BytesIO(data)), max_pixels))
 
 
 def _decode_runs(data: bytes, is_whole: bool) -> NDArray[np.uint8]:
@@ -60,11 +60,11 @@ def _decode_bit_fields(
     strides = (row_bytes, bits // 8)
     words = np.ndarray((abs(height), width), f"<u{bits // 8}", data, start, strides)
     words = words[::-1] if height > 0 else words
-    channels = [_field(words, mask) for mask in masks]
+    channels = [_channel_of_mask(words, mask) for mask in masks]
     if not channels[-1].any():  # as in a viewer, an alpha that hides everything is unused
         del channels[3:]
     return np.dstack(channels)
 
 
-def _field(words: NDArray[np.unsignedinteger], mask: int) -> NDArray[np.uint8]:
+def _channel_of_mask(words: NDArray[np.unsignedinteger], mask: int) -> NDArray[np.uint8]:
     return np.rint((words & mask) * np.float32(255 / (mask or 1))).astype(np.uint8)

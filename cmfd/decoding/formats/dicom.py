@@ -38,10 +38,12 @@ def read(data: bytes, max_pixels: int) -> Frames:
     if "TransferSyntaxUID" not in dataset.file_meta:
         dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
     count = int(dataset.get("NumberOfFrames") or 1)
-    return Frames(count, lambda frame: Picture(_as_shown(_stored(dataset, frame, count), dataset)))
+    return Frames(
+        count, lambda frame: Picture(_as_shown(_stored_samples(dataset, frame, count), dataset))
+    )
 
 
-def _stored(dataset: pydicom.Dataset, frame: int, count: int) -> NDArray[Any]:
+def _stored_samples(dataset: pydicom.Dataset, frame: int, count: int) -> NDArray[Any]:
     syntax = dataset.file_meta.TransferSyntaxUID
     if syntax in _CODECS:
         samples = _CODECS[syntax](

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from cmfd.decoding.depth import nominal_8_bits
 from cmfd.decoding.failures import UnreadableImage, check_size, truncated
 from cmfd.decoding.formats.jpeg_segments import Header, read_header, up_to_last_scan
-from cmfd.decoding.picture import Frames, Picture, exif_orientation, rgb_of_inks
+from cmfd.decoding.picture import Frames, Picture, cmyk_to_rgb, exif_orientation
 
 _HEADER_BYTES = 1 << 18
 _PICTURE_LIST = 0xB002  # in the index of a multi-picture file
@@ -71,6 +71,7 @@ def _further_pictures(data: bytes, first: Header) -> list[int]:
 
 
 def _is_view(data: bytes, start: int, first: Header) -> bool:
+    """Whether the JPEG at `start` is a full view of the scene, and not a depth or gain map."""
     head = data[start : start + _HEADER_BYTES]
     try:
         return read_header(head).components >= first.components and not _GAIN_MAP.search(head)
@@ -117,11 +118,11 @@ def _decode_despite(warning: str, data: bytes, header: Header) -> NDArray[Any]:
 
 
 def _decode_leniently(data: bytes, header: Header) -> NDArray[Any]:
-    """imagecodecs also knows more bits, lossless coding and unusual subsampling.
+    """Decode with imagecodecs, which knows more bits, lossless coding and unusual subsampling.
 
     simplejpeg's lenient mode will not do: after a warning, it passes over fatal errors too.
     """
     import imagecodecs
 
     samples = imagecodecs.jpeg8_decode(data)
-    return rgb_of_inks(~nominal_8_bits(samples)) if header.components == 4 else samples
+    return cmyk_to_rgb(~nominal_8_bits(samples)) if header.components == 4 else samples

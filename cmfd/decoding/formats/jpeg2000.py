@@ -11,7 +11,7 @@ from PIL import Jpeg2KImagePlugin
 
 from cmfd.decoding.failures import check_size, truncated
 from cmfd.decoding.formats.pillow import frames_of
-from cmfd.decoding.picture import Frames, still
+from cmfd.decoding.picture import Frames, single_picture
 
 _START, _END = b"\xff\x4f\xff\x51", b"\xff\xd9"
 _CMYK = re.compile(rb"colr\x01..\0\0\0\x0c", re.DOTALL)
@@ -29,7 +29,7 @@ def read(data: bytes, max_pixels: int) -> Frames:
         raise truncated()
     if not _CMYK.search(data, 0, data.find(_START)):
         with contextlib.suppress(imagecodecs.Jpeg2kError, NotImplementedError):
-            return still(imagecodecs.jpeg2k_decode(data, planar=False, numthreads=1))
+            return single_picture(imagecodecs.jpeg2k_decode(data, planar=False, numthreads=1))
     return frames_of(Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data)), 1, max_pixels)
 
 

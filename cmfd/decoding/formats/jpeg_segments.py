@@ -79,7 +79,10 @@ def up_to_last_scan(data: bytes, header: Header, has_surplus: bool) -> bytes:
 
 
 def _before_filler(data: bytes, start: int, end: int) -> int:
-    """A download that stopped may go on with an error page, or with one byte over and over."""
+    """Where the data between `start` and `end` stops, less any filler after it.
+
+    A download that stopped may go on with an error page, or with one byte over and over.
+    """
     for text in _TEXT.finditer(data, start, end):
         if len(set(text[0])) > _FLAT_BYTES:
             return text.end(1)

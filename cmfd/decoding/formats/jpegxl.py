@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmfd.decoding.failures import check_size, truncated
-from cmfd.decoding.picture import Frames, Picture, still
+from cmfd.decoding.picture import Frames, Picture, single_picture
 
 _SIGNATURE = b"\xff\x0a"
 _HEADER_BYTES, _SIZE_BYTES = 1 << 18, 12
@@ -33,7 +33,7 @@ def read(data: bytes, max_pixels: int) -> Frames:
 
     whole = _shape(data, None)
     if whole == _shape(data, 0):
-        return still(decode(0))
+        return single_picture(decode(0))
     return Frames(whole[0], lambda frame: Picture(decode(frame)))
 
 
@@ -66,15 +66,15 @@ def _read_size(data: bytes) -> tuple[int, int]:
 
     def side() -> int:
         if is_small:
-            return 8 * (_number(bits, 5) + 1)
-        return _number(bits, _SIDE_BITS[_number(bits, 2)]) + 1
+            return 8 * (_read_bits(bits, 5) + 1)
+        return _read_bits(bits, _SIDE_BITS[_read_bits(bits, 2)]) + 1
 
     height = side()
-    ratio = _ASPECT_RATIOS[_number(bits, 3)]
+    ratio = _ASPECT_RATIOS[_read_bits(bits, 3)]
     return height * ratio[0] // ratio[1] if ratio else side(), height
 
 
-def _number(bits: Iterator[int], length: int) -> int:
+def _read_bits(bits: Iterator[int], length: int) -> int:
     return sum(next(bits) << place for place in range(length))
 
 

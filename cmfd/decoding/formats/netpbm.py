@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmfd.decoding.failures import check_size, truncated
-from cmfd.decoding.picture import Frames, still
+from cmfd.decoding.picture import Frames, single_picture
 
 _NUMBER = re.compile(rb"(?:\s|#[^\r\n]*+)++(-?[\d.]+)(?=\s|#)")
 _NEXT_PICTURE = re.compile(rb"\s*(?=P[4-7]\s)")
@@ -55,8 +55,10 @@ def read(data: bytes, max_pixels: int) -> Frames:
     if header.kind not in _PLAIN and header.end > len(data):
         raise truncated()
     if len(headers) == 1:
-        return still(_samples(data, header))
-    return Frames(len(headers), lambda frame: still(_samples(data, headers[frame])).read(0))
+        return single_picture(_samples(data, header))
+    return Frames(
+        len(headers), lambda frame: single_picture(_samples(data, headers[frame])).read(0)
+    )
 
 
 def _read_header(data: bytes, start: int) -> _Header:

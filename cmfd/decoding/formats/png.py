@@ -11,7 +11,7 @@ from typing import BinaryIO
 import imagecodecs
 
 from cmfd.decoding.failures import check_size
-from cmfd.decoding.picture import Frames, exif_orientation, still
+from cmfd.decoding.picture import Frames, exif_orientation, single_picture
 
 _SIGNATURE_BYTES = 8
 _PICTURE_CHUNKS = (b"IHDR", b"PLTE", b"IDAT")
@@ -30,7 +30,7 @@ def read(data: bytes, max_pixels: int) -> Frames:
     orientation = exif_orientation(bytes(chunks.get(b"eXIf", b"")))
     if b"fdAT" not in chunks:  # it is no animation
         with contextlib.suppress(imagecodecs.PngError):
-            return still(imagecodecs.png_decode(data), orientation)
+            return single_picture(imagecodecs.png_decode(data), orientation)
     return _read_with_pillow(data, max_pixels, orientation)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cmfd.decoding.depth import nominal_8_bits
 from cmfd.decoding.failures import UnreadableImage, check_size, truncated, unsupported
-from cmfd.decoding.picture import Frames, Picture, rgb_of_inks
+from cmfd.decoding.picture import Frames, Picture, cmyk_to_rgb
 
 _HEADER = struct.Struct(">4xH6xHIIHH")
 _BITMAP, _INDEXED, _RGB, _CMYK, _LAB = 0, 2, 3, 4, 9
@@ -88,7 +88,7 @@ def _as_grey_or_rgb(
     if mode == _INDEXED:
         return np.frombuffer(palette, np.uint8).reshape(3, -1).T[samples[..., 0]]
     if mode == _CMYK:
-        return rgb_of_inks(~nominal_8_bits(samples))
+        return cmyk_to_rgb(~nominal_8_bits(samples))
     if mode == _LAB:
         return cv2.cvtColor(nominal_8_bits(samples), cv2.COLOR_Lab2RGB)
     return samples

@@ -26,7 +26,7 @@ from cmfd.decoding.formats.tiff_pages import (
     open_tiff,
     planes_after,
 )
-from cmfd.decoding.picture import Frames, Picture, rgb_of_inks
+from cmfd.decoding.picture import Frames, Picture, cmyk_to_rgb
 
 _COLOUR_CHANNELS: dict[int, int] = {
     PHOTOMETRIC.MINISWHITE: 1,
@@ -82,7 +82,7 @@ def read(data: bytes, max_pixels: int) -> Frames:
 
 
 def _needs_pillow(page: TiffPage) -> bool:
-    """Old compressions and colour spaces that libtiff converts and tifffile does not."""
+    """Whether it has an old compression or colour space, which only libtiff converts."""
     is_plain_jpeg = (
         page.compression == COMPRESSION.JPEG and page.planarconfig == PLANARCONFIG.CONTIG
     )
@@ -95,7 +95,7 @@ def _needs_pillow(page: TiffPage) -> bool:
 
 
 def _decode_with_pillow(data: bytes, page: TiffPage, max_pixels: int) -> NDArray[np.uint8]:
-    """Pillow turns the picture upright."""
+    """A page as grey, RGB or RGBA, which Pillow has turned upright."""
     if page.is_subifd:
         raise unsupported("a nested TIFF page in this encoding")
     # Pillow's own decoder of uncompressed pages takes YCbCr for RGB.
@@ -156,7 +156,7 @@ def _colour_and_alpha(samples: NDArray[Any], page: TiffPage) -> NDArray[Any]:
         case PHOTOMETRIC.MINISWHITE:
             colour = ~to_8_bits(samples[..., :1])
         case PHOTOMETRIC.SEPARATED:
-            colour = rgb_of_inks(nominal_8_bits(samples[..., :4]))
+            colour = cmyk_to_rgb(nominal_8_bits(samples[..., :4]))
         case _:
             return samples
     return np.dstack([colour, nominal_8_bits(samples[..., -1])]) if has_alpha else colour

@@ -38,6 +38,7 @@ def is_raw(page: TiffPage) -> bool:
 
 
 def check_page(page: TiffPage, file_bytes: int, max_pixels: int) -> None:
+    """Raise `UnreadableImage` if a page is too large, or if some of its data is missing."""
     check_size(
         page.imagewidth, page.imagelength * page.imagedepth, max_pixels, page.samplesperpixel
     )

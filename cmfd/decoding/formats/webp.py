@@ -10,7 +10,7 @@ from PIL import WebPImagePlugin
 
 from cmfd.decoding.failures import check_size, truncated
 from cmfd.decoding.formats.pillow import frames_of
-from cmfd.decoding.picture import Frames, exif_orientation, still
+from cmfd.decoding.picture import Frames, exif_orientation, single_picture
 
 _SIDE_MASK = (1 << 14) - 1
 
@@ -38,7 +38,7 @@ def read(data: bytes, max_pixels: int) -> Frames:
     if frames := sum(kind == b"ANMF" for kind, _ in chunks):
         image = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
         return frames_of(image, frames, max_pixels, exif_orientation(exif))
-    return still(imagecodecs.webp_decode(data), exif_orientation(exif))
+    return single_picture(imagecodecs.webp_decode(data), exif_orientation(exif))
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:

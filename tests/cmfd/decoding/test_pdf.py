@@ -107,7 +107,7 @@ def test_inline_pictures_stamps_and_pattern_fills_are_seen():
     grey_box = "0.749 g 300 300 99 99 re f "
     pdf.page(grey_box + filled_with(pdf, pdf.picture(grey, 0, 0, 1))).page(grey_box)
     file = ImageFile(pdf.save())
-    assert file.spread(9) == [0, 1, 2]
+    assert file.choose_frames(9) == [0, 1, 2]
     assert_array_equal(file.decode(0).pixels, grey)
     assert_array_equal(file.decode(1).pixels, grey)
     filled = file.decode(2).pixels
@@ -132,12 +132,16 @@ def test_a_fill_of_one_dye_or_on_black_is_a_picture_and_hatching_is_none():
     hatching = "".join(f"{x} 0 m {x + 90} 90 l S " for x in range(0, 120, 20))
     for fill in (red, f"8 w {hatching}", pdf.picture(dark, 0, 0, 1)):
         pdf.page(filled_with(pdf, fill))
-    assert ImageFile(pdf.save()).spread(9) == [0, 2]
+    assert ImageFile(pdf.save()).choose_frames(9) == [0, 2]
 
 
 def test_frames_are_the_pages_with_pictures_under_their_own_numbers():
     file = ImageFile(paper(None, PHOTO, None, None, OTHER, PHOTO[:50]))
-    assert (file.spread(9), file.spread(2), file.spread(1)) == ([1, 4, 5], [1, 5], [1])
+    assert (file.choose_frames(9), file.choose_frames(2), file.choose_frames(1)) == (
+        [1, 4, 5],
+        [1, 5],
+        [1],
+    )
     image = file.decode(4)
     assert (image.format, image.frames, image.frame) == ("PDF", 3, 4)
     assert_array_equal(image.pixels, OTHER)
@@ -159,7 +163,7 @@ def test_icons_are_no_pictures_and_stationery_is_scanned_once():
     for more in ("", icon + rule, pdf.picture(PHOTO) + icon, "", pdf.picture(PHOTO)):
         pdf.page(logo + backdrop + more)
     file = ImageFile(pdf.save())
-    assert file.spread(9) == [0, 2, 4]
+    assert file.choose_frames(9) == [0, 2, 4]
     assert_array_equal(file.decode(2).pixels, PHOTO)
     assert_array_equal(file.decode(4).pixels, PHOTO)
 
@@ -169,7 +173,7 @@ def test_a_logo_counts_once_in_the_margins_but_a_panel_in_the_body_counts_again(
     pdf.page(pdf.picture(PHOTO, 20, 780) + pdf.picture(PHOTO, 500, 20))
     pdf.page(pdf.picture(PHOTO, 500, 780)).page(pdf.picture(PHOTO))
     file = ImageFile(pdf.save())
-    assert file.spread(9) == [0, 2]
+    assert file.choose_frames(9) == [0, 2]
     assert_array_equal(file.decode(0).pixels, PHOTO)
 
 
@@ -179,7 +183,9 @@ def test_a_picture_in_the_margin_is_not_seen_by_way_of_an_icon_or_another_part_o
     for left in (20, 80):
         pdf.page(f"{left} 750 60 90 re W n {pdf.picture(PHOTO, 20, 750, 1)}")
     file = ImageFile(pdf.save())
-    assert_array_equal(np.hstack([file.decode(page).pixels for page in file.spread(9)]), PHOTO)
+    assert_array_equal(
+        np.hstack([file.decode(page).pixels for page in file.choose_frames(9)]), PHOTO
+    )
     pdf = Pdf()
     pdf.page(pdf.picture(PHOTO, 20, 800, 0.1)).page(pdf.picture(PHOTO, 20, 750, 1))
     assert_array_equal(scanned(pdf), PHOTO)
@@ -195,7 +201,7 @@ def test_pages_that_are_one_picture_each_are_no_stationery():
 
 def test_a_pdf_without_pictures_has_no_frames():
     file = ImageFile(paper(None, None))
-    assert (file.format, file.frames, file.spread(9)) == ("PDF", 0, [])
+    assert (file.format, file.frames, file.choose_frames(9)) == ("PDF", 0, [])
     with pytest.raises(UnreadableImage, match="the PDF holds no raster pictures"):
         file.decode()
 

@@ -42,12 +42,12 @@ class Contents:
         self.overlays: list[Any] = []
         self._patterned: list[Placed] = []
         handles = (raw.FPDFPage_GetObject(page, n) for n in range(raw.FPDFPage_CountObjects(page)))
-        self._sort(handles, _as_shown(page), Bounds(0, 0, *page.get_size()))
+        self._sort(handles, _page_to_viewer(page), Bounds(0, 0, *page.get_size()))
         if self._patterned:
             self._sort_patterned()
 
     def images(self, pieces: Iterable[Piece]) -> dict[Piece, pdfium.PdfImage]:
-        """Of those among `pieces` that are no filled shapes."""
+        """The stored image of each of `pieces` that has one, which a filled shape has not."""
         found = {piece: pdfium.PdfObject(self.objects[piece].handle, self.page) for piece in pieces}
         return {piece: each for piece, each in found.items() if isinstance(each, pdfium.PdfImage)}
 
@@ -83,21 +83,24 @@ class Contents:
 
     def _add_shape(self, placed: Placed) -> None:
         colour = _fill(placed.handle)
-        is_large = colour[:3] in (_PATTERN, _WHITE[:3]) and min(_shown(placed).size) >= _LEAST_SIDE
+        is_large = (
+            colour[:3] in (_PATTERN, _WHITE[:3])
+            and min(_visible_bounds(placed).size) >= _LEAST_SIDE
+        )
         if is_large and colour[:3] == _PATTERN:
             self._patterned.append(placed)
         elif not (is_large and colour == _WHITE and raw.FPDFPath_CountSegments(placed.handle) <= 5):
             self.overlays.append(placed.handle)
 
     def _sort_patterned(self) -> None:
-        """Slides and web pages fill shapes with photos. Only drawing those tells them from grey."""
+        """Sort pattern-filled shapes into pictures and overlays. Only drawing them tells which."""
         others = [*self.overlays, *(placed.handle for placed in self.objects.values())]
         zoom = _PROBE_SIDE / max(self.page.get_size())
-        show(others, False)
+        set_visible(others, False)
         probe = draw(self.page, scaling((zoom, zoom), (0, 0)), _PROBE_SIDE, _PROBE_SIDE)
-        show(others, True)
+        set_visible(others, True)
         for placed in self._patterned:
-            bounds = _shown(placed)
+            bounds = _visible_bounds(placed)
             left, top, right, bottom = (round(edge * zoom) for edge in bounds)
             colours = probe[top:bottom, left:right] @ (1 << 16, 1 << 8, 1)
             counts = np.sort(np.unique(colours, return_counts=True)[1])[:-1]  # less the background
@@ -110,13 +113,13 @@ class Contents:
             self.objects[piece] = placed
 
 
-def show(handles: list[Any], is_shown: bool) -> None:
+def set_visible(handles: list[Any], is_shown: bool) -> None:
     for handle in handles:
         raw.FPDFPageObj_SetIsActive(handle, is_shown)
 
 
 def draw(page: pdfium.PdfPage, from_page: np.ndarray, width: int, height: int) -> np.ndarray:
-    """The page on white paper, as RGB."""
+    """The page on white paper, as (height, width, 3) RGB, under the 3×3 map `from_page`."""
     pixels = np.full((height, width, 3), 255, np.uint8)
     bitmap = raw.FPDFBitmap_CreateEx(width, height, raw.FPDFBitmap_BGR, pixels.ctypes, 3 * width)
     if not bitmap:
@@ -137,7 +140,7 @@ def to_pdfium(matrix: np.ndarray) -> raw.FS_MATRIX:
     return raw.FS_MATRIX(*matrix[:2].T.ravel().tolist())
 
 
-def _as_shown(page: pdfium.PdfPage) -> np.ndarray:
+def _page_to_viewer(page: pdfium.PdfPage) -> np.ndarray:
     """The map from a page's own coordinates, which run upwards, to where a viewer shows them."""
     turn = np.linalg.matrix_power([[0, -1, 0], [1, 0, 0], [0, 0, 1]], page.get_rotation() // 90)
     turned = turn @ scaling((1, -1), (0, 0))
@@ -153,7 +156,7 @@ def _fill(path: Any) -> tuple[int, ...]:
     return tuple(level.value for level in colour) if is_filled else ()
 
 
-def _shown(placed: Placed) -> Bounds:
+def _visible_bounds(placed: Placed) -> Bounds:
     raw.FPDFPageObj_GetBounds(placed.handle, *(edges := [c_float() for _ in range(4)]))
     return Bounds(*(edge.value for edge in edges)).mapped(placed.to_page) & _clip(placed)
 

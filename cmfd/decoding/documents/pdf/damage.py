@@ -19,7 +19,7 @@ _PLAIN_STREAM = re.compile(  # as a page's drawing is; pictures and fonts say mo
 _CHUNK_BYTES = 1 << 14  # which unpack to 17 MB at most
 
 
-def check_whole(data: bytes) -> None:
+def check_complete(data: bytes) -> None:
     """Raise if the file's end is missing, or if a page may have lost what draws its pictures.
 
     A file has an end for each time that it was saved. No object follows the last.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 # A picture that is finer than the rest sets the grid if it has this share of all their pixels.
-_TELLING_SHARE = 0.1
+_REFERENCE_SHARE = 0.1
 # Paper and enlarged pictures may swell a frame to this many pixels, or times the pictures' own.
-_AMPLE_PIXELS, _MOST_SWELLING = 16_000_000, 3
+_ALLOWED_PIXELS, _MAX_GROWTH = 16_000_000, 3
 _MOST_STRETCH = 1.1  # a picture that is stretched less keeps its pixels, though they are not square
 _INSET = 0.02  # pixels. PDFium rounds a picture's edges outwards.
 
@@ -77,15 +77,15 @@ class Grid(NamedTuple):
 
 
 def grid_for(pieces: Sequence[Piece]) -> Grid:
-    """Just large enough for `pieces`, and on the very pixels of the leading one."""
-    leader = _leader(pieces)
-    zoom = np.array([_resolution(leader, pieces, axis) for axis in (0, 1)])
+    """The smallest grid that holds `pieces`, aligned with the pixels of `_reference_piece`."""
+    reference = _reference_piece(pieces)
+    zoom = np.array([_resolution(reference, pieces, axis) for axis in (0, 1)])
     if zoom.max() > _MOST_STRETCH * zoom.min():
         zoom[:] = zoom.max()
     bounds = Bounds.union([piece.visible for piece in pieces])
-    allowed = max(_AMPLE_PIXELS, _MOST_SWELLING * sum(piece.visible_pixels for piece in pieces))
+    allowed = max(_ALLOWED_PIXELS, _MAX_GROWTH * sum(piece.visible_pixels for piece in pieces))
     zoom *= min(1, math.sqrt(allowed / np.prod(zoom * bounds.size)))
-    origin = zoom * leader.placed[:2]
+    origin = zoom * reference.placed[:2]
     first, last = np.rint(zoom * np.reshape(bounds, (2, 2)) - origin)
     width, height = np.maximum(last - first, 1).astype(int).tolist()
     return Grid(width, height, scaling(zoom, -origin - first))
@@ -111,32 +111,36 @@ def is_upright(placement: np.ndarray) -> bool:
 
 
 def scaling(zoom: Sequence[float] | np.ndarray, shift: Sequence[float] | np.ndarray) -> np.ndarray:
+    """The 3×3 map that scales by (x, y) `zoom` and then adds `shift`."""
     return np.array([[zoom[0], 0, shift[0]], [0, zoom[1], shift[1]], [0, 0, 1]])
 
 
-def _leader(pieces: Sequence[Piece]) -> Piece:
+def _reference_piece(pieces: Sequence[Piece]) -> Piece:
     """The largest of the finest pieces. A small logo is not among them, however fine it is."""
     ranked = sorted(pieces, key=lambda piece: -min(piece.resolution))
     so_far = np.cumsum([piece.visible_pixels for piece in ranked])
-    telling = ranked[np.searchsorted(so_far, _TELLING_SHARE * so_far[-1])]
-    finest = (p for p in ranked if _MOST_STRETCH * min(p.resolution) >= min(telling.resolution))
+    cutoff = ranked[np.searchsorted(so_far, _REFERENCE_SHARE * so_far[-1])]
+    finest = (p for p in ranked if _MOST_STRETCH * min(p.resolution) >= min(cutoff.resolution))
     return max(finest, key=lambda piece: piece.visible_pixels)
 
 
-def _resolution(leader: Piece, pieces: Sequence[Piece], axis: int) -> float:
-    """Measured over the strips that adjoin `leader`: a thin one's height is coarsely rounded."""
-    half_pixel = 0.5 / leader.resolution[axis]
+def _resolution(reference: Piece, pieces: Sequence[Piece], axis: int) -> float:
+    """Pixels per point along an axis, over `reference` and the strips that adjoin it.
+
+    A thin strip's own height is too coarsely rounded.
+    """
+    half_pixel = 0.5 / reference.resolution[axis]
     in_line = [
         piece
         for piece in pieces
-        if piece.placed[1 - axis :: 2] == leader.placed[1 - axis :: 2]
-        and math.isclose(piece.resolution[axis], leader.resolution[axis], rel_tol=0.1)
+        if piece.placed[1 - axis :: 2] == reference.placed[1 - axis :: 2]
+        and math.isclose(piece.resolution[axis], reference.resolution[axis], rel_tol=0.1)
     ]
     runs: list[list[Piece]] = []
     for piece in sorted(in_line, key=lambda piece: piece.placed[axis]):
         if not runs or abs(piece.placed[axis] - runs[-1][-1].placed[axis + 2]) > half_pixel:
             runs.append([])
         runs[-1].append(piece)
-    run = next(run for run in runs if leader in run)
+    run = next(run for run in runs if reference in run)
     pixels = sum(piece.resolution[axis] * piece.placed.size[axis] for piece in run)
     return pixels / (run[-1].placed[axis + 2] - run[0].placed[axis])
