@@ -100,7 +100,8 @@ def _read_earlier(output: str, like: str) -> Iterator[str]:
         for uri in batch.filter(was_read)["uri"].to_pylist()
     )
     yield from islice(
-        (uri for uri in map(shards.home, read) if uri.startswith(store)), RECENT_FILES_TO_TRY
+        (uri for uri in map(shards.home, read) if uri.startswith(store)),
+        RECENT_FILES_TO_TRY,
     )
 
 

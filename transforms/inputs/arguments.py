@@ -82,7 +82,10 @@ def _comparable(uri: str) -> str:
 
 
 def _is_absent(uri: str) -> bool:
-    """A bucket is listed whole or not at all. Elsewhere, a subfolder may have been refused."""
+    """Whether a file that was not listed is really gone, rather than in a refused subfolder.
+
+    A bucket is listed whole or not at all, so there it always is.
+    """
     try:
         return uris.protocol(uri) in storage.OBJECT_STORES or not storage.exists(uri)
     except StoreError:

@@ -17,6 +17,7 @@ class Match(NamedTuple):
 
 
 def composed(name: str) -> str:
+    """`name` in Unicode's composed form, NFC."""
     return unicodedata.normalize("NFC", name)
 
 

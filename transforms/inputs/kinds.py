@@ -37,7 +37,10 @@ def by_name(name: str) -> Kind:
 
 
 def by_content(name: str, head: bytes) -> Kind:
-    """A zip file under some other suffix is a document or a program, and is not opened."""
+    """A file's kind, from its first bytes. Only an archive with no suffix counts as a shard.
+
+    A zip file under some other suffix is a document or a program, and is not opened.
+    """
     if not suffix(name) and (ZIP_START.match(head) or TAR_START.match(head)):
         return Kind.SHARD
     return Kind.IMAGE if looks_like_image(head) else Kind.OTHER

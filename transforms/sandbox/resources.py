@@ -74,7 +74,10 @@ def _numbers(controller: str, *names: str) -> Iterator[list[int]]:
 
 
 def _groups(controller: str) -> list[Path]:
-    """A container may see its own group as the root, so some of these may not exist."""
+    """The folders of this process's control group and those above it. Some may not exist.
+
+    A container may see its own group as the root.
+    """
     own = Path()
     with contextlib.suppress(OSError):
         for line in MEMBERSHIP.read_text().splitlines():

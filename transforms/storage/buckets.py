@@ -21,7 +21,7 @@ def key_prefix(folder: str) -> str:
 
 
 def lists_in_order(uri: str) -> bool:
-    """S3's directory buckets do not, and they cannot start a listing mid-way."""
+    """Whether a bucket lists its keys sorted, from any start. S3's directory buckets do not."""
     return not uri.split("/")[2].endswith(_DIRECTORY_BUCKETS)
 
 

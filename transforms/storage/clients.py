@@ -74,7 +74,7 @@ def client(protocol: str, storage_options: str, pid: int) -> fsspec.AbstractFile
 
 
 def _arguments(protocol: str) -> dict[str, Any]:
-    """Ours, and over them the user's. A client's retries under our own would take minutes."""
+    """A protocol's client arguments: the user's, over ours, which turn its own retries off."""
     given = options.for_protocol(protocol)
     if _EXTRAS.get(protocol) == "gcs" and os.environ.get("STORAGE_EMULATOR_HOST"):
         # As Google's own clients do: an emulator gets no credentials, and speaks no gRPC.

@@ -71,8 +71,8 @@ def public(uri: str) -> str:
     if "@" in uri:
         uri = _USER_INFO.sub(_without_password, _KEYS_IN_BUCKET.sub("", uri))
     if ("?" in uri or "=" in uri) and (url := _WEB_URL.search(uri)):
-        address = _PATH_PARAMETER.sub(lambda pair: _fingerprinted(pair[0]), url[1])
-        query = "&".join(map(_fingerprinted, _unsigned(url[2].split("&"))))
+        address = _PATH_PARAMETER.sub(lambda pair: _with_secret_hashed(pair[0]), url[1])
+        query = "&".join(map(_with_secret_hashed, _unsigned(url[2].split("&"))))
         return uri[: url.start()] + address + (f"?{query}" if query else "")
     return uri
 
@@ -116,16 +116,17 @@ def _unsigned(parameters: list[str]) -> list[str]:
     ]
 
 
-def _fingerprinted(parameter: str) -> str:
+def _with_secret_hashed(parameter: str) -> str:
+    """A "name=value" parameter, with a short hash in place of a value that may be a secret."""
     name, equals, value = parameter.partition("=")
     inner = re.split("[?&;#]", unquote(parameter))  # a value may be a signed URL itself
-    if not equals or _FINGERPRINT.fullmatch(value) or not any(map(_is_suspect, inner)):
+    if not equals or _FINGERPRINT.fullmatch(value) or not any(map(_may_be_secret, inner)):
         return parameter
     digest = hashlib.sha256(value.encode(errors="surrogateescape")).hexdigest()
     return f"{name}=redacted-{digest[:12]}"
 
 
-def _is_suspect(parameter: str) -> bool:
+def _may_be_secret(parameter: str) -> bool:
     name, equals, value = parameter.partition("=")
     is_secret = _SUSPECT_NAME.search(name) or _SUSPECT_PAIR.fullmatch(parameter)
     return bool(equals and (is_secret or _USER_INFO.search(value)))

@@ -68,6 +68,7 @@ def time_limit(seconds: float | None) -> Iterator[None]:
 
 
 def seconds_left() -> float:
+    """Until this thread's `time_limit` ends; infinite without one."""
     return _deadline.get() - time.monotonic()
 
 

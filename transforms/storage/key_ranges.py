@@ -1,4 +1,4 @@
-"""Cut the rest of a sorted listing into ranges, where its keys really part ways."""
+"""Cut the rest of a sorted listing into ranges, at the prefixes in which its keys differ."""
 
 import functools
 from bisect import bisect_left

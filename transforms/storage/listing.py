@@ -103,10 +103,10 @@ def describe_or_guess(uri: str) -> File | Folder:
     try:
         return describe(uri)
     except StoreError as error:
-        return _undescribed(uri, error)
+        return _placeholder_file(uri, error)
 
 
-def _undescribed(uri: str, error: StoreError) -> File:
+def _placeholder_file(uri: str, error: StoreError) -> File:
     return File(uri, None, ABSENT if error.status == MISSING else None)
 
 
@@ -157,7 +157,7 @@ def _local_entries(uri: str) -> Iterator[File | Folder]:
                 try:
                     status = entry.stat()
                 except OSError as error:  # a broken link, say
-                    yield _undescribed(child, translate("read", child, error))
+                    yield _placeholder_file(child, translate("read", child, error))
                     continue
                 if stat.S_ISREG(status.st_mode):
                     yield _local_file(child, status)

@@ -36,7 +36,7 @@ def using_options(pairs: Sequence[str], protocols: Iterable[str] = ()) -> Iterat
     options = _options() | dict(map(_parse, pairs))
     named = {"s3", "gs", "http", *protocols} - {"file", "zip", "tar"}
     for key in options:
-        if not _scope(key) and not any(_takes(protocol, key) for protocol in sorted(named)):
+        if not _scope(key) and not any(_accepts(protocol, key) for protocol in sorted(named)):
             raise UsageError(
                 f"no installed store takes the storage option {key}; "
                 f"check its spelling, or name its store, as in sftp.{key}"
@@ -54,6 +54,7 @@ def exported() -> str:
 
 
 def adopt(text: str) -> None:
+    """Put in force, in this process and its children, the options that `exported` gave."""
     if text:
         os.environ[VARIABLE] = text
     else:
@@ -69,9 +70,9 @@ def for_protocol(protocol: str) -> dict[str, Any]:
             arguments |= configured
     for key, value in sorted(_options().items(), key=lambda option: bool(_scope(option[0]))):
         if _scope(key) == protocol:
-            arguments = _with(arguments, key.split(".")[1:], value)
-        elif not _scope(key) and _takes(protocol, key):
-            arguments = _with(arguments, key.split("."), value)
+            arguments = _with_nested(arguments, key.split(".")[1:], value)
+        elif not _scope(key) and _accepts(protocol, key):
+            arguments = _with_nested(arguments, key.split("."), value)
     return arguments
 
 
@@ -90,7 +91,7 @@ def _options() -> dict[str, Any]:
 
 
 def _parse(pair: str) -> tuple[str, Any]:
-    """A value is JSON if it can be, so that "false" is false. But a password may be digits."""
+    """(key, value) of "KEY=VALUE". The value is read as JSON if it can be, but a secret is not."""
     key, equals, text = pair.partition("=")
     if not equals or not _KEY.fullmatch(key):
         raise UsageError("--storage-option takes KEY=VALUE, such as requester_pays=true")
@@ -106,8 +107,8 @@ def _scope(key: str) -> str | None:
     return _ALIASES.get(head, head) if dot and head in fsspec.available_protocols() else None
 
 
-def _takes(protocol: str, key: str) -> bool:
-    """One scan may use S3, GCS and the web, and each would fail on the others' arguments."""
+def _accepts(protocol: str, key: str) -> bool:
+    """Whether a protocol's client takes the option `key`. Each fails on the others' arguments."""
     protocol, name = _ALIASES.get(protocol, protocol), key.partition(".")[0]
     if protocol == "http":
         return name in _WEB_KEYS
@@ -122,6 +123,8 @@ def _takes(protocol: str, key: str) -> bool:
     )
 
 
-def _with(arguments: dict[str, Any], path: Sequence[str], value: Any) -> dict[str, Any]:
+def _with_nested(arguments: dict[str, Any], path: Sequence[str], value: Any) -> dict[str, Any]:
     name, *below = path
-    return arguments | {name: _with(arguments.get(name) or {}, below, value) if below else value}
+    return arguments | {
+        name: _with_nested(arguments.get(name) or {}, below, value) if below else value
+    }

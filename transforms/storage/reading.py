@@ -74,7 +74,7 @@ def _open(uri: str, length: int | None, patient: bool) -> io.BufferedReader:
         if chain and uris.protocol(uri) in uris.ARCHIVES:
             archive = layers.enter_context(open_file(chain.removeprefix("::"), patient))
             with translating("read", uri):
-                content = _member(archive, *head.split("://", 1))
+                content = _open_member(archive, *head.split("://", 1))
         else:
             remote = RemoteFile(uri, length, patient)
             file: io.BufferedReader = io.BufferedReader(remote, FIRST_RANGE_BYTES)
@@ -86,21 +86,24 @@ def _open(uri: str, length: int | None, patient: bool) -> io.BufferedReader:
         return io.BufferedReader(_Unpacked(uri, content, layers.pop_all()))
 
 
-def _member(archive: BinaryIO, kind: str, name: str) -> IO[bytes]:
-    """A tar file is searched from its start, so one that is cut short keeps its whole members."""
+def _open_member(archive: BinaryIO, kind: str, name: str) -> IO[bytes]:
+    """Open the member `name` of an archive of the `kind` "zip" or "tar".
+
+    A tar file is searched from its start, so one that is cut short keeps its whole members.
+    """
     if kind == "zip":
         zipped = zipfile.ZipFile(archive)
         infos = sorted(zipped.infolist(), key=lambda info: info.header_offset)
-        return zipped.open(_find(name, ((info.filename, info) for info in infos)))
+        return zipped.open(_find_member(name, ((info.filename, info) for info in infos)))
     tar = tarfile.open(  # noqa: SIM115 (it holds nothing but `archive`)
         fileobj=archive, ignore_zeros=True, encoding="utf-8", errors="backslashreplace"
     )
-    found = _find(name, ((info.name, info) for info in tar if info.isfile()))
+    found = _find_member(name, ((info.name, info) for info in tar if info.isfile()))
     return cast(IO[bytes], tar.extractfile(found))
 
 
-def _find(name: str, members: Iterable[tuple[str, T]]) -> T:
-    """Of several members with one name, each slash before `name` passes over one."""
+def _find_member(name: str, members: Iterable[tuple[str, T]]) -> T:
+    """The member called `name`. Of several with that name, each leading slash skips one."""
     bare = name.lstrip("/")
     to_pass, similar = len(name) - len(bare), None
     for spelled, member in members:

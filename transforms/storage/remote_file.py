@@ -50,7 +50,7 @@ class RemoteFile(io.RawIOBase):
         return len(data)
 
     def close(self) -> None:
-        self._hang_up()
+        self._close_response()
         super().close()
 
     def _next(self, count: int) -> bytes:
@@ -58,28 +58,28 @@ class RemoteFile(io.RawIOBase):
         ends = 0
         try:
             while count and (self._size is None or self._position < self._size):
-                response = self._reaching_position(count)
+                response = self._response_at_position(count)
                 gap = self._position - response.position
                 data = response.read(min(gap, _SKIP_BYTES) or count)
                 response.position += len(data)
                 if data and not gap:
                     return data
                 if not data:
-                    self._end_of(response)
+                    self._on_response_end(response)
                     if (ends := ends + 1) > 2:  # the open response, and a new one past the end
                         raise OSError("it does not send the part that is asked for")
             return b""
         except BaseException:
-            self._hang_up()
+            self._close_response()
             raise
 
-    def _reaching_position(self, count: int) -> responses.Response:
+    def _response_at_position(self, count: int) -> responses.Response:
         """The open response if the position lies a little ahead in it, or else a new one."""
         if response := self._response:
             gap = self._position - response.position
             if gap >= 0 and (gap <= _SKIP_BYTES or response.ignores_ranges):
                 return response
-            self._hang_up()
+            self._close_response()
             self._length = FIRST_RANGE_BYTES
         self._length = self._length and max(self._length, count)
         response = self._response = responses.request(self._uri, self._position, self._length)
@@ -91,8 +91,8 @@ class RemoteFile(io.RawIOBase):
         response.ignores_ranges |= response.position < self._position
         return response
 
-    def _end_of(self, response: responses.Response) -> None:
-        self._hang_up()
+    def _on_response_end(self, response: responses.Response) -> None:
+        self._close_response()
         if not response.is_whole:
             self._length = min(2 * (self._length or FIRST_RANGE_BYTES), LONGEST_RANGE_BYTES)
         elif self._size is None:
@@ -100,7 +100,7 @@ class RemoteFile(io.RawIOBase):
         elif response.position < self._size:
             raise OSError("its answer was cut short")
 
-    def _hang_up(self) -> None:
+    def _close_response(self) -> None:
         response, self._response = self._response, None
         if response:
             with suppress(Exception):

@@ -51,7 +51,7 @@ def request(uri: str, start: int, length: int | None) -> Response:
 
 
 def web_headers(uri: str) -> Mapping[str, str]:
-    """The headers of a URL. A signed one, and many a server, allows no HEAD."""
+    """A URL's headers, by HEAD or else by GET: a signed URL, and many a server, allows no HEAD."""
     file_system, url = clients.locate(uri)
 
     async def ask(method: str) -> Mapping[str, str]:

@@ -20,7 +20,7 @@ def split(uri: str) -> tuple[list[str], str]:
 
 
 def home(uri: str) -> str:
-    """What a file and all its members have in common: the outermost file, with no ``file://``."""
+    """The key that a file shares with all its members: the outermost file, with no ``file://``."""
     return split(uri)[1].removeprefix("file://")
 
 

@@ -30,6 +30,7 @@ def entries(file: IO[bytes], budget: Budget) -> Iterator[Entry]:
 
 
 def _directory(file: IO[bytes], budget: Budget) -> list[zipfile.ZipInfo] | None:
+    """The members in the order in which they lie, or None if the directory is lost or damaged."""
     try:
         # The end record has the count. Parsing a directory of millions would fill the memory.
         end = zipfile._EndRecData(file)  # type: ignore[attr-defined]
