@@ -20,7 +20,7 @@ from cmfd.localization import (
     roi_heat,
     score_by_matches,
 )
-from cmfd.phrases import heat_map, keep_best, match_again
+from cmfd.phrases import heat_map, match_as_phrases, rank_by_phrases
 from cmfd.regions import Copy, apply_threshold, assemble
 from cmfd.scene import Scene, prepare
 from cmfd.settings import Settings, resolve
@@ -61,7 +61,7 @@ def match_words(keypoints: Keypoints, settings: Settings) -> Matches:
 
 
 def match_phrases(words: Matches, settings: Settings) -> Matches:
-    refine = keep_best if settings.neighbour_test == "knn" else match_again
+    refine = rank_by_phrases if settings.neighbour_test == "knn" else match_as_phrases
     return refine(words, settings) if settings.phrases else words
 
 

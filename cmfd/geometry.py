@@ -21,6 +21,7 @@ def slices(box: Box) -> tuple[slice, slice]:
 
 
 def corners(box: Box) -> np.ndarray:
+    """(4, 2) x, y of a box's corner pixels: top left, top right, bottom left, bottom right."""
     return np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * (box.width - 1, box.height - 1) + box[:2]
 
 
@@ -35,7 +36,7 @@ def enclose(points: np.ndarray, margin: float, shape: tuple[int, int]) -> Box:
 
 
 def evenly(items: np.ndarray, count: int) -> np.ndarray:
-    """Up to `count` of some places, spread from the first to the last."""
+    """Up to `count` rows of an array, evenly spaced from the first to the last."""
     return items[np.linspace(0, len(items) - 1, min(count, len(items))).astype(int)]
 
 

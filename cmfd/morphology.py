@@ -8,6 +8,7 @@ import numpy as np
 
 @cache
 def disc(radius: float) -> np.ndarray:
+    """A square uint8 structuring element that is 1 within `radius` pixels of its centre."""
     steps = np.arange(-int(radius), int(radius) + 1)
     return (np.hypot(steps, steps[:, None]) <= radius + 0.25).view(np.uint8)
 

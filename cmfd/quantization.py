@@ -7,7 +7,7 @@ import numpy as np
 
 from cmfd.geometry import evenly
 
-SURVEYED = 400  # blocks from which the steps are estimated
+SAMPLED_BLOCKS = 400  # blocks from which the steps are estimated
 
 _FREQUENCY = np.add.outer(np.arange(8), np.arange(8)).ravel()
 _USED = (_FREQUENCY >= 3) & (_FREQUENCY <= 7)
@@ -19,9 +19,9 @@ BANDS = _FREQUENCY[_USED] < 5, _FREQUENCY[_USED] >= 5  # the coarser of those, a
 def quantization(grey: np.ndarray) -> np.ndarray:
     """The step of each DCT coefficient that we use, read from the pixels; inf where none shows."""
     rows, columns = np.array(grey.shape) // 8
-    row, column = np.divmod(evenly(np.arange(rows * columns), SURVEYED), max(columns, 1))
+    row, column = np.divmod(evenly(np.arange(rows * columns), SAMPLED_BLOCKS), max(columns, 1))
     blocks = grey[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)[row, :, column]
-    steps, support = combs()
+    steps, support = step_log_odds()
     halves = np.rint(2 * np.abs(blocks.reshape(-1, 64) @ DCT)).astype(int)
     bins = np.minimum(halves, len(support) - 1) + len(support) * np.arange(DCT.shape[1])
     counts = np.bincount(bins.ravel(), minlength=len(support) * DCT.shape[1])
@@ -33,7 +33,7 @@ def quality_of(steps: np.ndarray) -> float:
     """The usual JPEG quality that has about these steps; 100 if none shows."""
     if not (known := np.isfinite(steps)).any():
         return 100.0
-    scale = float(np.median(steps[known] / halfway_steps()[known]))
+    scale = float(np.median(steps[known] / steps_at_quality_50()[known]))
     return 100 - 50 * scale if scale < 1 else 50 / scale
 
 
@@ -46,14 +46,14 @@ def round_off(image: np.ndarray, quality: int) -> np.ndarray:
 
 
 @cache
-def halfway_steps() -> np.ndarray:
+def steps_at_quality_50() -> np.ndarray:
     """The steps of quality 50, of which those of every other quality are a multiple."""
     noise = np.random.default_rng(0).integers(32, 224, (160, 160), np.uint8)
     return quantization(round_off(noise, 50))
 
 
 @cache
-def combs() -> tuple[np.ndarray, np.ndarray]:
+def step_log_odds() -> tuple[np.ndarray, np.ndarray]:
     """The possible steps, and the log odds that a coefficient of 0, ½, 1, ... gives for each."""
     steps, values = np.arange(3, 100), np.arange(400)[:, None] / 2
     on_tooth = np.abs((values + steps / 2) % steps - steps / 2) <= np.minimum(1, steps / 4.01)

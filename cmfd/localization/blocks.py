@@ -17,7 +17,7 @@ MAX_REPEATS = 8  # a block that occurs more often is blank or a glyph
 MIN_BLOCKS = 3  # near each other, with one offset
 GAP = 24  # pixels between blocks of one cluster
 LINKS = 12  # nearest blocks that each may be joined to
-ANCHORS = 24  # one block in this many is looked at, and fewer in an image that is zoomed out
+SAMPLE_ONE_IN = 24  # one block in this many is looked at, and fewer in an image that is zoomed out
 MIN_OFFSET = 12  # pixels
 MAX_OFFSETS, MAX_BLOCKS = 12, 2000  # the most offsets that are kept, and blocks for each
 SIGMA, DISTANCE = 1.0, 0.1  # what a block counts as, beside a keypoint and its match
@@ -26,9 +26,10 @@ BYTE, BLANK = np.uint64(255), np.uint64(0x0101010101010101)  # a row of one grey
 
 
 def cluster_identical_blocks(scene: Scene, zoom: float) -> list[Cluster]:
+    """A cluster for each of the commonest offsets between identical 8×8 blocks of a scene."""
     if min(scene.shape) < 2 * SIDE:
         return []
-    ends = equal_pairs(*fingerprints(scene.grey, round(ANCHORS / min(zoom, 1) ** 2)))
+    ends = equal_pairs(*fingerprints(scene.grey, round(SAMPLE_ONE_IN / min(zoom, 1) ** 2)))
     xy = np.stack(np.divmod(ends, scene.shape[1])[::-1], axis=2)
     xy = xy[np.abs(xy[:, 1] - xy[:, 0]).max(axis=1) >= MIN_OFFSET]
     keys = (xy[:, 1] - xy[:, 0]) @ (1, 2 * scene.shape[1])

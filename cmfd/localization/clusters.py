@@ -1,4 +1,4 @@
-"""What every way of grouping matches gives."""
+"""A cluster of matches, which every way of grouping gives, and connected components."""
 
 from dataclasses import dataclass, replace
 
@@ -32,7 +32,7 @@ class Cluster:
 
 
 def components(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
-    """Label the connected parts of a graph of `count` nodes, given its edges' ends."""
+    """(count,) labels of a graph's connected components, given the two (e,) ends of its edges."""
     labels = np.arange(count)
     join(first.astype(int), second.astype(int), labels)
     return labels

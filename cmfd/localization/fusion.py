@@ -8,7 +8,7 @@ import numpy as np
 from cmfd.geometry import Box, apply, chain, corners, enclose, pull, rescale, shift, slices
 from cmfd.localization.clusters import Cluster
 from cmfd.morphology import disc, fill_holes, keep_parts
-from cmfd.phrases import CELL, convolve, kernel
+from cmfd.phrases import CELL, convolve, heat_weights
 from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import Scene, blur, resize
 from cmfd.settings import Settings
@@ -33,7 +33,7 @@ def roi_heat(shape: tuple[int, int], zoom: float, clusters: Sequence[Cluster]) -
     sigma = np.concatenate([cluster.sigma for cluster in clusters]).ravel()
     centres = apply(rescale(shape, (height, width)), xy)
     discs = sum_discs(centres, sigma * ROI_RADIUS * zoom / CELL, (height, width))
-    heat = convolve(cv2.dilate(discs, disc(ROI_DILATION / CELL)), kernel())
+    heat = convolve(cv2.dilate(discs, disc(ROI_DILATION / CELL)), heat_weights())
     return (heat / ROI_SATURATION).clip(0, 1).astype(np.float32)
 
 
@@ -66,7 +66,7 @@ def ssim(first: np.ndarray, second: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def score_by_matches(cluster: Cluster) -> float:
-    """The paper gives no score. This one orders the review, and is above 0.5 for any cluster."""
+    """A score from 0 to 1 that rises with a cluster's matches, as the paper gives none."""
     return len(cluster) / (len(cluster) + MIN_POINTS)
 
 
@@ -77,7 +77,7 @@ def localize(
     scores: Sequence[float],
     settings: Settings,
 ) -> list[Copy]:
-    """Outline each cluster at both of its ends (eq. 16)."""
+    """A copy for each cluster that has a mask at both ends (eq. 16), and repeats no earlier one."""
     if not clusters:
         return []
     grey = blur(resize(scene.grey.astype(np.float32), zoom / SSIM_PITCH), PRE_BLUR / SSIM_PITCH)
@@ -108,7 +108,7 @@ def fuse(
     warped = pull(grey, chain(outward, cluster.transform, inward), box)
     alike = ssim(grey[slices(box)], warped, SSIM_SIGMA / SSIM_PITCH)
     heat = roi[slices(box)] * (1 if settings.localization == "roi" else alike)
-    mask = clean(heat > settings.mask_threshold, seeds - box[:2], grey.size)
+    mask = clean_mask(heat > settings.mask_threshold, seeds - box[:2], grey.size)
 
     window = enclose(apply(outward, corners(box)), 1, scene.shape)
     to_box = chain(inward, shift(-box.x, -box.y))
@@ -117,7 +117,7 @@ def fuse(
     )
 
 
-def clean(mask: np.ndarray, seeds: np.ndarray, image_area: int) -> np.ndarray:
+def clean_mask(mask: np.ndarray, seeds: np.ndarray, image_area: int) -> np.ndarray:
     """Open, drop specks, fill holes, and keep the parts that hold matched keypoints."""
     opened = cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, disc(OPENING / SSIM_PITCH))
     return keep_parts(fill_holes(opened), seeds, MIN_POINTS, MIN_PART * image_area)

@@ -9,7 +9,7 @@ import numpy as np
 from cmfd.localization.clusters import Cluster, components
 from cmfd.neighbours import search_grid, stable_order
 from cmfd.settings import Settings
-from cmfd.words import Matches, compare
+from cmfd.words import Matches, best_rotation
 
 LINKS = 4  # nearby matches that each match is tried against
 REACH = 120  # zoomed pixels, between linked matches
@@ -19,7 +19,7 @@ SLACK = 0.25  # of the distance between two matches: how far a prediction may mi
 POSE_SLACK = 0.45  # radians and log scale together
 SOFTENING = 0.25  # added to a match's distance, so that no single match outweighs a group
 SAMPLE = 48  # matches of a cluster that its transform is fitted to
-STIFFNESS = 16  # squared σ of spread that the matches' own rotation and scale are worth
+PRIOR_WEIGHT = 16  # squared σ of spread that the matches' own rotation and scale are worth
 
 
 def cluster_by_transform(matches: Matches, settings: Settings) -> list[Cluster]:
@@ -28,7 +28,7 @@ def cluster_by_transform(matches: Matches, settings: Settings) -> list[Cluster]:
         return []
     words, count = matches.words, len(matches)
     first, second = matches.pairs.T
-    angle, _ = compare(
+    angle, _ = best_rotation(
         words.moments.take(first, 0), words.moments.take(second, 0), matches.mirrored
     )
     scale, angle = words.sigma[second] / words.sigma[first], angle.astype(np.float32)
@@ -70,7 +70,7 @@ def cluster_by_transform(matches: Matches, settings: Settings) -> list[Cluster]:
 def link(
     ends: np.ndarray, factor: np.ndarray, mirrored: np.ndarray, sigma: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Edges from the first half of the matches to those nearby that agree with them.
+    """Two (e,) index arrays: edges from the first half of the matches to near ones that agree.
 
     Ends are (m, 2) complex points, and a pose is the complex `factor` that scales and turns.
     """
@@ -103,9 +103,9 @@ def fit_affine(
     flip = np.where(mirrored, -1, 1)
     prior = np.array([[factor.real, factor.imag], [-flip * factor.imag, flip * factor.real]])
     prior = prior.transpose(2, 0, 1)  # acts on row vectors
-    stiffness = STIFFNESS * np.median(sigma, axis=1)[:, None, None] ** 2
+    prior_weight = PRIOR_WEIGHT * np.median(sigma, axis=1)[:, None, None] ** 2
     spread = np.ptp(xy[:, :, 0], axis=1).max(axis=1)[:, None, None]
-    stiffness = stiffness / (1 + spread**2 / stiffness)
+    prior_weight = prior_weight / (1 + spread**2 / prior_weight)
 
     weights, rows = 1 / sigma, xy.reshape(*sigma.shape, 4)
     for _ in range(6):
@@ -114,7 +114,7 @@ def fit_affine(
         centred = (rows - centres).swapaxes(1, 2).copy()
         sums = (weights * centred[:, :2]) @ centred.swapaxes(1, 2)
         linear = np.linalg.solve(
-            sums[..., :2] + stiffness * np.eye(2), sums[..., 2:] + stiffness * prior
+            sums[..., :2] + prior_weight * np.eye(2), sums[..., 2:] + prior_weight * prior
         ).swapaxes(1, 2)
         x, y = (linear @ centred[:, :2] - centred[:, 2:]).swapaxes(0, 1)
         miss = x * x + y * y

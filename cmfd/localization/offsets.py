@@ -7,7 +7,7 @@ import numpy as np
 
 from cmfd.localization.clusters import Cluster, components
 from cmfd.settings import Settings
-from cmfd.words import Matches, compare
+from cmfd.words import Matches, best_rotation
 
 BINS = 80
 MIN_PER_BIN = 3  # the paper's 6 loses a compressed copy that keeps only about ten matches
@@ -74,10 +74,11 @@ def in_main_rotation(angles: np.ndarray) -> np.ndarray:
 
 
 def fit_similarity(matches: Matches, pairs: np.ndarray, distance: np.ndarray) -> Cluster | None:
+    """Fit a similarity transform by RANSAC to (m, 2) word indices. None if too few agree."""
     words = matches.words
     moments = words.moments[pairs]
     agreeing = in_main_rotation(
-        compare(moments[:, 0], moments[:, 1], np.zeros(len(pairs), bool))[0]
+        best_rotation(moments[:, 0], moments[:, 1], np.zeros(len(pairs), bool))[0]
     )
     if not agreeing.any():
         return None

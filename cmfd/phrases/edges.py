@@ -38,6 +38,7 @@ def shipped_forest() -> Forest:
 
 
 def gradient_edges(grey: np.ndarray) -> np.ndarray:
+    """The (H, W) float32 Sobel gradient magnitude of a grey image."""
     return cv2.magnitude(cv2.Sobel(grey, cv2.CV_32F, 1, 0), cv2.Sobel(grey, cv2.CV_32F, 0, 1))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from cmfd.neighbours import search_exactly
 from cmfd.phrases.saliency import saliency_weights
 from cmfd.settings import Settings
-from cmfd.words import Matches, mirror, pair_up
+from cmfd.words import Matches, matches_from_neighbours, mirror
 
 
 def pool_phrases(features: np.ndarray, side: np.ndarray) -> np.ndarray:
@@ -24,6 +24,7 @@ def find_side_words(xy: np.ndarray, count: int) -> np.ndarray:
 
 
 def matched_words(matches: Matches) -> np.ndarray:
+    """The sorted indices of the words that are in any match."""
     return np.flatnonzero(np.bincount(matches.pairs.ravel()))
 
 
@@ -40,11 +41,11 @@ def describe_phrases(
     return phrases.reshape(-1, features.shape[1])
 
 
-def match_again(matches: Matches, settings: Settings) -> Matches:
+def match_as_phrases(matches: Matches, settings: Settings) -> Matches:
     """Match the phrases of the matched words, by the same test as the words."""
     if len(ids := matched_words(matches)) <= settings.side_words:
         return matches
     side = find_side_words(matches.words.xy[ids], settings.side_words)
     phrases = describe_phrases(matches, ids, side, settings)
     found = search_exactly(phrases[: len(ids)], phrases, settings.neighbours + 2)
-    return pair_up(matches.scene, matches.zoom, matches.words, ids, found, settings)
+    return matches_from_neighbours(matches.scene, matches.zoom, matches.words, ids, found, settings)

@@ -16,7 +16,7 @@ KEPT_PER_WORD = 1.1  # matches that survive
 CELL_SHARE = 1.5  # a cell of the search for side words holds this many times their number
 
 
-def keep_best(matches: Matches, settings: Settings) -> Matches:
+def rank_by_phrases(matches: Matches, settings: Settings) -> Matches:
     """Keep the matches whose words and phrases together are most alike."""
     if len(ids := matched_words(matches)) <= settings.side_words:
         return matches

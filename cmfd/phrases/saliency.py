@@ -14,7 +14,7 @@ REACH = math.ceil(3 / math.sqrt(2 * SMOOTHING))  # the paper's L (eq. 9), in zoo
 CELL = 8  # zoomed pixels per pixel of a heat map; heat varies far more slowly than that
 
 
-def kernel(cell: float = CELL) -> np.ndarray:
+def heat_weights(cell: float = CELL) -> np.ndarray:
     """The weights of eq. 10 on a grid of `cell` zoomed pixels, summing to 1."""
     steps = np.arange(-round(REACH / cell), round(REACH / cell) + 1) * cell
     weights = np.exp(-SMOOTHING * np.hypot(steps, steps[:, None]))
@@ -27,13 +27,13 @@ def convolve(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def heat_map(scene: Scene, zoom: float, settings: Settings) -> np.ndarray:
-    """The saliency of the whole scene, coarsely."""
+    """The saliency of the whole scene: float32, with a pixel for every `CELL` zoomed pixels."""
     shrink = min(1.0, zoom / 2)
     if settings.edges == "forest":
         edges = forest_edges(resize(scene.colour, shrink), shipped_forest())
     else:
         edges = gradient_edges(resize(scene.grey, shrink))
-    return convolve(resize(edges, zoom / CELL / shrink), kernel()).astype(np.float32)
+    return convolve(resize(edges, zoom / CELL / shrink), heat_weights()).astype(np.float32)
 
 
 def saliency_weights(scene: Scene, zoom: float, xy: np.ndarray, settings: Settings) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The peaks and pits of a difference of Gaussians, in place and scale."""
+"""The maxima and minima of a difference of Gaussians, in place and scale."""
 
 from collections.abc import Sequence
 

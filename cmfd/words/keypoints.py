@@ -47,7 +47,7 @@ class Keypoints:
 
 
 def choose_zoom(shape: tuple[int, int], settings: Settings) -> float:
-    """Eq. 1, with limits on both sides."""
+    """The factor by which an (H, W) image is resized for the search: eq. 1, within limits."""
     pixels = shape[0] * shape[1]
     wanted = min(settings.long_edge / max(shape), math.sqrt(settings.megapixels * 1e6 / pixels))
     zoom = min(max(wanted, settings.min_zoom), settings.max_zoom if settings.enlarge else 1)
@@ -105,7 +105,7 @@ def search_pyramid(
 
 
 def build_octave(image: np.ndarray, sigma: float) -> list[np.ndarray]:
-    """An image whose blur is `sigma`, and LAYERS + 2 steps on from it."""
+    """LAYERS + 3 ever more blurred images, of which the first is `image`, of blur `sigma`."""
     blurred = [image]
     for level in range(LAYERS + 2):
         step = sigma * 2 ** (level / LAYERS) * math.sqrt(2 ** (2 / LAYERS) - 1)

@@ -38,6 +38,7 @@ class Matches:
         return self.words.xy[self.pairs]
 
     def select(self, keep: np.ndarray) -> "Matches":
+        """The matches that a bool mask or indices pick."""
         return replace(
             self, pairs=self.pairs[keep], mirrored=self.mirrored[keep], distance=self.distance[keep]
         )
@@ -55,13 +56,19 @@ def match(keypoints: Keypoints, settings: Settings) -> Matches:
         features, table, settings.neighbours + 2, np.resize(buckets, len(table)), buckets[:, None]
     )
     words = Words(keypoints.xy, keypoints.sigma, patches.shape, features)
-    return pair_up(keypoints.scene, keypoints.zoom, words, np.arange(len(words)), found, settings)
+    return matches_from_neighbours(
+        keypoints.scene, keypoints.zoom, words, np.arange(len(words)), found, settings
+    )
 
 
-def pair_up(
+def matches_from_neighbours(
     scene: Scene, zoom: float, words: Words, ids: np.ndarray, found: Neighbours, settings: Settings
 ) -> Matches:
-    """Test the neighbours found for the words `ids`, among those words and then their mirrors."""
+    """The pairs that pass the neighbour test and are plausible in distance and scale, each once.
+
+    `found` has a row for each of the words `ids`. Its indices count those words, then their
+    mirrors.
+    """
     distances, indices = without_self(found, settings.neighbours)
     mirrored = indices >= len(ids)
     partners = ids.take(indices, mode="wrap") if len(ids) else indices
@@ -75,7 +82,7 @@ def pair_up(
         distances = (distances + NOISE_DISTANCE) / (crowd + NOISE_DISTANCE)
     else:
         lengths = np.linalg.norm(words.features[ids], axis=1, keepdims=True) + 1e-12
-        keep = passing(np.maximum(distances / lengths, ROUNDING), keep, settings)
+        keep = neighbour_test(np.maximum(distances / lengths, ROUNDING), keep, settings)
 
     at = np.flatnonzero(keep)
     ends = ids.take(at // settings.neighbours), partners.take(at)
@@ -95,8 +102,8 @@ def without_self(found: Neighbours, count: int) -> Neighbours:
     return Neighbours(distances[keep].reshape(-1, count), indices[keep].reshape(-1, count))
 
 
-def passing(distances: np.ndarray, plausible: np.ndarray, settings: Settings) -> np.ndarray:
-    """Which of each word's (n, k) neighbours are matches, by the settings' test."""
+def neighbour_test(distances: np.ndarray, plausible: np.ndarray, settings: Settings) -> np.ndarray:
+    """(n, k) bools: which neighbours pass the settings' test, given sorted (n, k) distances."""
     rank = np.arange(distances.shape[1])
     gap = (distances[:, :-1] < settings.ratio * distances[:, 1:]) & np.isfinite(distances[:, 1:])
     match settings.neighbour_test:

@@ -45,7 +45,7 @@ def basis(size: int) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([z.real, z.imag]).astype(np.float32), functions.astype(np.complex64)
 
 
-def measure(patches: np.ndarray, functions: np.ndarray) -> np.ndarray:
+def patch_moments(patches: np.ndarray, functions: np.ndarray) -> np.ndarray:
     """The (n, 4, 4) Bessel-Fourier moments of (n, p) patches, in one real matrix product."""
     product = patches @ functions.reshape(len(functions), -1).view(np.float32)
     return product.view(np.complex64).reshape(-1, ORDERS, ORDERS)
@@ -90,7 +90,7 @@ def measure_patches(keypoints: Keypoints, radius: float) -> Patches:
             points = layer.points[start : start + CHUNK]
             patches = sample(layer.image, *points @ spread)
             rows = slice(done, done := done + len(points))
-            shape[rows], brightness[rows] = measure(patches, varying), patches @ average
+            shape[rows], brightness[rows] = patch_moments(patches, varying), patches @ average
 
     numbers = shape.view(np.float32).reshape(-1, 2 * ORDERS**2)
     contrast = np.sqrt(squared_lengths(numbers))[:, None] + 1e-6
@@ -105,10 +105,10 @@ def mirror(features: np.ndarray) -> np.ndarray:
     return mirrored
 
 
-def compare(
+def best_rotation(
     first: np.ndarray, second: np.ndarray, mirrored: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The angle that best turns each first patch into the second, and their correlation there.
+    """(n,) radians that best turn (n, 4, 4) moments into the second, and the (n,) correlations.
 
     Turning a patch by θ multiplies its moments by exp(-imθ). With points as complex numbers
     x + iy, the second patch is exp(iθ)·z of the first, or exp(iθ)·conj(z) where `mirrored`.

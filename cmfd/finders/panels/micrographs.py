@@ -17,7 +17,7 @@ from cmfd.geometry import enclose
 from cmfd.neighbours import squared_lengths
 from cmfd.scene import Scene, sample
 from cmfd.settings import Settings
-from cmfd.words import compare, find_keypoints, invariants, measure_patches, mirror
+from cmfd.words import best_rotation, find_keypoints, invariants, measure_patches, mirror
 
 KEYPOINT_SETTINGS = Settings(megapixels=0.16, min_zoom=0.5, max_zoom=3.0, contrast_threshold=0.004)
 WORDS = 700  # of a panel
@@ -85,7 +85,7 @@ def match(first: PanelWords, second: PanelWords, count: int) -> PanelMatch | Non
     ratio = (1.02 - best) / (1.02 - likeness.max(axis=1))
     a = np.argsort(ratio, kind="stable")[: min(MATCHES, len(rows) // 2 + MIN_AGREEING)]
     mirrored, b = np.divmod(nearest[a], len(features))
-    angle, _ = compare(first.moments[a], second.moments[b], mirrored > 0)
+    angle, _ = best_rotation(first.moments[a], second.moments[b], mirrored > 0)
     factor = (second.sigma[b] / first.sigma[a] * np.exp(1j * angle)).astype(np.complex64)
 
     # Each match implies a whole transform. Count the others that it predicts.

@@ -6,7 +6,7 @@ import pytest
 from cmfd import PRESETS
 from cmfd.detector import detect_keypoints, match_phrases, match_words
 from cmfd.phrases.pooling import find_side_words, pool_phrases
-from cmfd.phrases.saliency import SMOOTHING, convolve, kernel, saliency_weights
+from cmfd.phrases.saliency import SMOOTHING, convolve, heat_weights, saliency_weights
 from cmfd.scene import prepare
 from cmfd.training.synthesis import compress, forge
 
@@ -29,7 +29,7 @@ def test_fft_saliency_equals_the_direct_sum(rng):
         y, x = i + k - reach, j + m - reach
         if 0 <= y < 23 and 0 <= x < 31:
             direct[i, j] += edges[y, x] * np.exp(-SMOOTHING * cell * np.hypot(y - i, x - j))
-    weights = kernel(cell)
+    weights = heat_weights(cell)
     assert convolve(edges, weights) / weights[reach, reach] == pytest.approx(direct)
 
 

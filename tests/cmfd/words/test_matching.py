@@ -6,7 +6,7 @@ import pytest
 from cmfd import PRESETS
 from cmfd.detector import detect_keypoints, match_words
 from cmfd.words.index import search_index
-from cmfd.words.matching import passing, split_by_magnitude
+from cmfd.words.matching import neighbour_test, split_by_magnitude
 from cmfd.words.moments import mirror
 
 PAPER = replace(PRESETS["paper"], enlarge=False, min_distance=20)
@@ -25,13 +25,13 @@ THREE_COPIES = [0.2, 0.21, 0.22, 1]
 )
 def test_how_many_neighbours_each_test_accepts(test, expected):
     distances = np.array([ONE_COPY, TWO_COPIES, NONE, THREE_COPIES])
-    accepted = passing(distances, np.ones((4, 4), bool), replace(PAPER, neighbour_test=test))
+    accepted = neighbour_test(distances, np.ones((4, 4), bool), replace(PAPER, neighbour_test=test))
     assert accepted.sum(axis=1).tolist() == expected
 
 
 def test_g2nn_goes_on_while_neighbours_stand_out():
     settings = replace(PAPER, neighbour_test="g2nn")
-    accepted = passing(np.array([[0.1, 0.3, 0.9, 1]]), np.ones((1, 4), bool), settings)
+    accepted = neighbour_test(np.array([[0.1, 0.3, 0.9, 1]]), np.ones((1, 4), bool), settings)
     assert accepted.tolist() == [[True, True, False, False]]
 
 

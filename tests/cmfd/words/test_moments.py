@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmfd.words.moments import basis, compare, invariants, measure
+from cmfd.words.moments import basis, best_rotation, invariants, patch_moments
 
 GRID, FUNCTIONS = basis(20)
 POINTS = GRID @ (1, 1j)
@@ -15,7 +15,7 @@ def moments_of(seed, points):
     rng = np.random.default_rng(seed)
     waves = rng.normal(0, 3, 12) + 1j * rng.normal(0, 3, 12)
     patch = np.cos((points[:, None] * waves.conj()).real + rng.uniform(0, 7, 12)).sum(axis=1)
-    moments = measure(patch[None].astype(np.float32), FUNCTIONS)
+    moments = patch_moments(patch[None].astype(np.float32), FUNCTIONS)
     return moments / np.linalg.norm(moments)
 
 
@@ -45,6 +45,6 @@ def test_a_mirror_conjugates_the_invariants(seed):
 def test_phases_give_the_angle(seed, angle, mirrored):
     back = POINTS * np.exp(-1j * angle)
     second = moments_of(seed, back.conj() if mirrored else back)
-    found, correlation = compare(moments_of(seed, POINTS), second, np.array([mirrored]))
+    found, correlation = best_rotation(moments_of(seed, POINTS), second, np.array([mirrored]))
     assert found[0] == pytest.approx(angle, abs=np.radians(4))
     assert correlation[0] > 0.98
