@@ -9,8 +9,6 @@ import cv2
 import numpy as np
 
 from cmfd.geometry import Box
-from cmfd.kernels.jit import kernel
-from cmfd.kernels.simd import WIDTH, floor, load, square_at, store
 from cmfd.quantization import quality_of, quantization
 
 BACKDROP = 128  # the flat grey that shows through transparent pixels
@@ -136,21 +134,16 @@ def soften(image: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def sample(image: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Bilinear values of a grey image at (rows, columns) arrays of coordinates."""
-    x, y = np.ascontiguousarray(x, np.float32), np.ascontiguousarray(y, np.float32)
-    if image.dtype != np.float32 or min(image.shape) < 2 or x.size < WIDTH:
-        return cv2.remap(image, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-    interpolate(np.ascontiguousarray(image), x, y, values := np.empty_like(x))
-    return values
+    """Bilinear values of a grey image at (rows, columns) arrays of coordinates.
 
-
-@kernel
-def interpolate(image: np.ndarray, xs: np.ndarray, ys: np.ndarray, values: np.ndarray) -> None:
-    height, width = image.shape
-    for start in range(0, values.size, WIDTH):
-        at = min(start, values.size - WIDTH)
-        x, y = min(max(load(xs, at), 0), width - 1), min(max(load(ys, at), 0), height - 1)
-        left, top = min(floor(x), width - 2), min(floor(y), height - 2)
-        a, b, c, d = square_at(image, top, left)
-        upper, lower = a + (x - left) * (b - a), c + (x - left) * (d - c)
-        store(values, at, upper + (y - top) * (lower - upper))
+    The border's pixels repeat outwards, and a coordinate that is not finite may give NaN. OpenCV 4
+    rounds the coordinates to 1/32 of a pixel.
+    """
+    if max(x.shape) > MAX_EDGE:
+        axis = int(np.argmax(x.shape))
+        halves = zip(np.array_split(x, 2, axis), np.array_split(y, 2, axis), strict=True)
+        return np.concatenate([sample(image, *half) for half in halves], axis)
+    if not x.size:
+        return np.empty(x.shape, image.dtype)
+    x, y = np.asarray(x, np.float32), np.asarray(y, np.float32)
+    return cv2.remap(image, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)

@@ -6,8 +6,8 @@ moments' phases. Matches of one copy lie near each other at both ends and imply 
 
 import numpy as np
 
-from cmfd.localization.clusters import Cluster, components
-from cmfd.neighbours import search_grid, stable_order
+from cmfd.kernels import components, search_grid, stable_order
+from cmfd.localization.clusters import Cluster
 from cmfd.settings import Settings
 from cmfd.words import Matches, best_rotation
 

@@ -5,7 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from cmfd.localization.clusters import Cluster, components
+from cmfd.kernels import components
+from cmfd.localization.clusters import Cluster
 from cmfd.settings import Settings
 from cmfd.words import Matches, best_rotation
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cmfd.kernels.jit import kernel
+from cmfd.kernels import add_forest_votes
 from cmfd.phrases.channels import SHRINK, channels, feature_offsets
 from cmfd.scene import blur
 from cmfd.settings import FOREST
@@ -50,31 +50,7 @@ def forest_edges(image: np.ndarray, forest: Forest) -> np.ndarray:
     votes = np.zeros((height + DRAWN + 1, width + DRAWN + 1), np.float32)
     strokes = pixels // DRAWN * votes.shape[1] + pixels % DRAWN
     offsets = feature_offsets(stack)[forest.feature]
-    vote(stack, forest.roots, offsets, forest.threshold, forest.children, starts, strokes, votes)
+    trees = forest.roots, offsets, forest.threshold, forest.children
+    add_forest_votes(stack, *trees, starts, strokes, votes, DRAWN, SHRINK)
     voters = (DRAWN / SHRINK) ** 2 * len(forest.roots) / 2
     return blur(votes[DRAWN // 2 :, DRAWN // 2 :][:height, :width] / voters, 0.7)
-
-
-@kernel
-def vote(
-    stack: np.ndarray,
-    roots: np.ndarray,
-    offsets: np.ndarray,
-    threshold: np.ndarray,
-    children: np.ndarray,
-    starts: np.ndarray,
-    strokes: np.ndarray,
-    votes: np.ndarray,
-) -> None:
-    """Send each patch down half of the trees, and add the leaves' strokes to `votes`."""
-    values, canvas = stack.reshape(-1), votes.reshape(-1)
-    for tree in range(len(roots)):
-        for row in range((votes.shape[0] - DRAWN) // SHRINK + 1):
-            for column in range((row + tree) % 2, (votes.shape[1] - DRAWN) // SHRINK + 1, 2):
-                patch, link = (row * stack.shape[1] + column) * stack.shape[2], roots[tree]
-                while link >= 0:
-                    value = values[patch + offsets[link, 0]] - values[patch + offsets[link, 1]]
-                    link = children[link, int(value >= threshold[link])]
-                corner = SHRINK * (row * votes.shape[1] + column)
-                for stroke in range(starts[~link], starts[~link + 1]):
-                    canvas[corner + strokes[stroke]] += 1

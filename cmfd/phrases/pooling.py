@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmfd.neighbours import search_exactly
+from cmfd.kernels import search_exactly
 from cmfd.phrases.saliency import saliency_weights
 from cmfd.settings import Settings
 from cmfd.words import Matches, matches_from_neighbours, mirror

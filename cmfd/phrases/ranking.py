@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmfd.neighbours import search_grid, squared_lengths
+from cmfd.kernels import search_grid, squared_lengths
 from cmfd.phrases.pooling import describe_phrases, matched_words
 from cmfd.settings import Settings
 from cmfd.words import Matches

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfd.kernels.jit import kernel
+from cmfd.kernels import damped_least_squares
 from cmfd.scene import sample
 from cmfd.verification.statistics import median, row_mean
 
@@ -56,7 +56,7 @@ def align(
     table = np.empty((len(values), 9, values.shape[1]), np.float32)  # a Jacobian, and residuals
     for row, column in enumerate([dx * u, dx * v, dx, dy * u, dy * v, dy, tone, slope]):
         table[:, row] = column
-    damping, system = DAMPING * slope[:, 0] ** 2, np.empty((len(values), 8, 9))
+    damping = DAMPING * slope[:, 0] ** 2
     tolerance = 0.02 * steepness + NOISE_FLOOR**2  # edges are never aligned exactly
 
     transforms = transforms.copy()
@@ -66,8 +66,7 @@ def align(
         residual = table[:, 8] = sample(moving, moved[:, 0], moved[:, 1]) - values
         centred = (residual - median(residual)[:, None]) ** 2
         weights = 1 / (1 + centred / (6 * median(centred)[:, None] + tolerance)) ** 2
-        least_squares(table, weights / weights.sum(axis=1, keepdims=True), damping, system)
-        step = system[:, :, 8]
+        step = damped_least_squares(table, weights / weights.sum(axis=1, keepdims=True), damping)
         values += step[:, 6:7].astype(np.float32) * tone + (step[:, 7:] * slope).astype(np.float32)
 
         motion = step[:, :6].reshape(-1, 2, 3)
@@ -80,32 +79,6 @@ def align(
         if settled:
             break
     return Alignment(transforms, weights)
-
-
-@kernel
-def least_squares(
-    tables: np.ndarray, weights: np.ndarray, damping: np.ndarray, systems: np.ndarray
-) -> None:
-    """Fit the last row of each table by its other rows, with damping.
-
-    Each system is room for the normal equations, and ends with the solution as its last column.
-    """
-    count, size, points = len(tables), systems.shape[1], weights.shape[1]
-    for k in range(count):
-        for a in range(size):
-            for b in range(a, size + 1):
-                total = np.float32(0)
-                for i in range(points):
-                    total += weights[k, i] * tables[k, a, i] * tables[k, b, i]
-                systems[k, a, b] = total + (a == b) * damping[k]
-                if b < size:
-                    systems[k, b, a] = systems[k, a, b]
-        for pivot in range(size):  # Gauss-Jordan; being positive definite, it needs no exchanges
-            for b in range(pivot + 1, size + 1):
-                share = systems[k, pivot, b] / systems[k, pivot, pivot]
-                for a in range(size):
-                    systems[k, a, b] -= share * systems[k, a, pivot]
-                systems[k, pivot, b] = share
 
 
 def correlate(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 from cmfd.geometry import apply, decompose, invert
+from cmfd.kernels import stable_order
 from cmfd.morphology import disc, pixels_of
-from cmfd.neighbours import stable_order
 from cmfd.regions import Patch
 from cmfd.scene import Scene, blur
 from cmfd.verification.alignment import correlate

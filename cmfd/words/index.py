@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cmfd.neighbours import Neighbours, search_exactly, search_groups
+from cmfd.kernels import Neighbours, search_exactly, search_groups
 from cmfd.settings import Settings
 from cmfd.words.keypoints import Keypoints
 from cmfd.words.matching import Matches, matches_from_neighbours

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmfd.geometry import Box, slices
+from cmfd.kernels import find_extrema
 from cmfd.scene import MAX_EDGE, Scene, blur, resize
 from cmfd.settings import Settings
-from cmfd.words.extrema import find_extrema
 
 BASE_SIGMA = 1.6  # blur of the pyramid's first layer, in zoomed pixels
 LAYERS = 3  # scales searched per octave

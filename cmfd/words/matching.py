@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cmfd.neighbours import Neighbours, search_groups, stable_order
+from cmfd.kernels import Neighbours, search_groups, stable_order
 from cmfd.scene import Scene
 from cmfd.settings import Settings
 from cmfd.words.keypoints import Keypoints

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmfd.neighbours import squared_lengths
+from cmfd.kernels import squared_lengths
 from cmfd.scene import sample
 from cmfd.words.keypoints import Keypoints
 

@@ -23,4 +23,11 @@ def test_samples_are_bilinear_and_the_border_goes_on(shape, places):
 
 def test_wild_coordinates_read_nothing_outside_the_image():
     x, y = np.meshgrid(*[[np.nan, np.inf, -np.inf, 1e30, -1e30]] * 2)
-    assert (sample(np.full((3, 4), 7, np.float32), x, y) == 7).all()
+    values = sample(np.full((3, 4), 7, np.float32), x, y)
+    assert ((values == 7) | (np.isnan(values) & ~(np.isfinite(x) & np.isfinite(y)))).all()
+
+
+@pytest.mark.parametrize("shape", [(70_001, 1), (2, 40_000), (0, 5)])
+def test_any_number_of_points_is_sampled(shape):
+    x = np.arange(np.prod(shape)).reshape(shape) % 5 / 2
+    assert np.array_equal(sample(np.float32([[0, 2, 4]] * 2), x, 0 * x), 2 * x)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cmfd.localization import components
+from cmfd.kernels import components
 from cmfd.training import calibration, judging, proposer
 from cmfd.training.recipes import AS_IT_IS, RECIPES
 from cmfd.verification import Model, load_model

@@ -13,7 +13,7 @@ import numpy as np
 from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import Box, apply, chain, corners, enclose, invert, pull
-from cmfd.neighbours import squared_lengths
+from cmfd.kernels import squared_lengths
 from cmfd.scene import blur, sample
 from cmfd.verification import align, transform_points
 

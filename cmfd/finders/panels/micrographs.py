@@ -14,7 +14,7 @@ from cmfd.finders.panels.content import MIN_PHOTOGRAPH
 from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import enclose
-from cmfd.neighbours import squared_lengths
+from cmfd.kernels import squared_lengths
 from cmfd.scene import Scene, sample
 from cmfd.settings import Settings
 from cmfd.words import best_rotation, find_keypoints, invariants, measure_patches, mirror

@@ -1,7 +1,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cmfd.localization.blocks import MIXER, cluster_identical_blocks, fingerprints
+from cmfd.kernels.hashing import MIXER, block_hashes
+from cmfd.localization.blocks import cluster_identical_blocks
 from cmfd.scene import prepare
 
 
@@ -16,7 +17,7 @@ def test_the_kernel_equals_its_statement_in_numpy(photo):
     for row in range(8):
         digests = (digests ^ digests >> 29 ^ words[corners + row * 131]) * MIXER
     assert len(corners) > 500
-    assert np.array_equal(fingerprints(grey, 10), (corners, digests))
+    assert np.array_equal(block_hashes(grey, 10), (corners, digests))
 
 
 def test_a_small_exact_copy_gives_its_offset(rng):

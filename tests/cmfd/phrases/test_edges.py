@@ -14,7 +14,7 @@ from cmfd.scene import blur, prepare
 
 
 def plain_forest_edges(image, forest):
-    """The `vote` kernel, on whole patches and with NumPy's own checks of every index."""
+    """`add_forest_votes`, on whole patches and with NumPy's own checks of every index."""
     stack, (height, width) = channels(image), image.shape[:2]
     votes = np.zeros((height + 2 * DRAWN, width + 2 * DRAWN), np.float32)
     for row, column in np.ndindex(stack.shape[0] - CELLS + 1, stack.shape[1] - CELLS + 1):

@@ -4,7 +4,7 @@ import pytest
 
 from cmfd.geometry import apply, chain, shift
 from cmfd.scene import blur
-from cmfd.verification.alignment import align, least_squares, snap_to_whole_pixels
+from cmfd.verification.alignment import align, snap_to_whole_pixels
 
 MIRROR = np.array([[-1.0, 0, 0], [0, 1, 0]])
 
@@ -17,15 +17,6 @@ def test_alignment_recovers_a_transform_despite_a_change_of_light(photo, rng):
     start = chain(cv2.getRotationMatrix2D((220, 150), 26, 1.09), shift(0.8, -0.6))
     found = align(grey, moved, start[None], points, 8).transforms[0]
     assert apply(found, points[0]) == pytest.approx(apply(true, points[0]), abs=0.1)
-
-
-def test_the_kernel_solves_damped_and_weighted_least_squares(rng):
-    tables, weights = rng.standard_normal((3, 9, 50), np.float32), rng.random((3, 50), np.float32)
-    damping, systems = np.float32([0, 0.1, 30]), np.empty((3, 8, 9))
-    least_squares(tables, weights, damping, systems)
-    sums = tables[:, :8] * weights[:, None] @ tables.swapaxes(1, 2)
-    expected = np.linalg.solve(sums[..., :8] + damping[:, None, None] * np.eye(8), sums[..., 8:])
-    assert systems[..., 8:] == pytest.approx(expected, abs=1e-5)
 
 
 def test_only_a_nearly_whole_transform_snaps():

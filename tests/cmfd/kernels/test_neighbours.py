@@ -1,11 +1,14 @@
 """Each search against every distance, as NumPy states it."""
 
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmfd.neighbours import search_grid, search_groups, sort_into, stable_order
+from cmfd.kernels import neighbours, search_grid, search_groups, simd, stable_order
+from cmfd.kernels.sorting import counting_sort
 
 quick = settings(max_examples=30, derandomize=True, deadline=None)
 seeds, sizes = st.integers(0, 1000), st.integers(1, 80)
@@ -45,7 +48,7 @@ def test_a_search_of_a_grid_finds_the_nearest_in_touching_cells(seed, rows, axes
 @quick
 @given(st.lists(st.integers(0, 9)), st.integers(0, 12))
 def test_sorting_into_groups_is_stable(groups, number):
-    order, bounds = sort_into(groups := np.array(groups, int), number)
+    order, bounds = counting_sort(groups := np.array(groups, int), number)
     assert np.array_equal(order, np.argsort(groups, kind="stable"))
     assert np.array_equal(bounds, np.searchsorted(groups[order], np.arange(number + 1)))
 
@@ -55,3 +58,29 @@ def test_sorting_into_groups_is_stable(groups, number):
 def test_the_order_is_a_stable_sort(keys):
     keys = np.array(keys, int)
     assert np.array_equal(stable_order(keys), np.argsort(keys, kind="stable"))
+
+
+def test_this_numba_runs_the_simd_search():
+    assert neighbours._quickest_update() is simd.update_top_k
+
+
+def lose_rows(table, lengths, row_ids, starts, ends, *others, real=simd.update_top_k):
+    real(table, lengths, row_ids, starts, ends - 1, *others)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda patch: patch.setitem(sys.modules, simd.__name__, None), "ModuleNotFoundError"),
+        (lambda patch: patch.setattr(simd, "_scan_groups", None), "TypeError"),
+        (lambda patch: patch.setattr(simd, "update_top_k", lose_rows), "wrong neighbours"),
+    ],
+)
+def test_a_numba_that_breaks_the_simd_search_costs_only_speed(monkeypatch, rng, change, said):
+    change(monkeypatch)
+    monkeypatch.setattr(neighbours, "_quickest_update", neighbours._quickest_update.__wrapped__)
+    queries, table = rng.random((2, 600, 31), np.float32)
+    groups, wanted = rng.integers(0, 4, 600), rng.random((600, 5)).argsort()[:, :3]
+    with pytest.warns(RuntimeWarning, match=f"scans more slowly.*{said}"):
+        found = search_groups(queries, table, 7, groups, wanted)
+    assert_nearest(found, queries, table, (wanted[:, :, None] == groups).any(axis=1))

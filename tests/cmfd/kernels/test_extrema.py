@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
+from cmfd.kernels.extrema import EDGE_THRESHOLD, find_extrema
 from cmfd.scene import blur
-from cmfd.words.extrema import EDGE_THRESHOLD, find_extrema
 from cmfd.words.keypoints import build_octave
 
 

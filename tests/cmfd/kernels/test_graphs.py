@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmfd.localization import components
+from cmfd.kernels import components
 
 nodes = st.integers(0, 19)
 
