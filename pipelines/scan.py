@@ -15,12 +15,13 @@ from transforms import (
 )
 from transforms.audit import Alerts, history, moves
 from transforms.drop_finished import AnnouncePlan, DropFinished, Task
-from transforms.inputs import Filter, Inputs
+from transforms.inputs import Columns, Filter, Inputs
 from transforms.list_inputs import ListInputs
 from transforms.open_files import OpenFiles
 from transforms.ordering import Spread
 from transforms.results import Run, settings_columns
 from transforms.storage import uris
+from transforms.store_entries import StoreEntries
 from transforms.watch_reads import WatchReads
 from transforms.write_results import FinishRun, OpenOutput
 
@@ -43,6 +44,8 @@ class Scan:
     chosen: Filter = field(default_factory=Filter)
     moved: moves.Places = ()
     alerts: Alerts = field(default_factory=Alerts)
+    manifest_columns: Columns = field(default_factory=Columns)
+    keep_flagged: bool = False
 
     @property
     def is_local(self) -> bool:
@@ -65,17 +68,20 @@ class Scan:
 def build(pipeline: beam.Pipeline, scan: Scan) -> beam.PCollection:
     """Add the scan to `pipeline`. Gives the run's row, as a dict, once `results/` is complete."""
     run, output = replace(scan.run, columns=scan.columns()), scan.output
-    source = Inputs(scan.inputs, scan.manifests, scan.chosen, scan.limits.timeout)
-    policy = history.Policy(run.id, scan.settings.identity, scan.limits, scan.rescan)
+    source = Inputs(
+        scan.inputs, scan.manifests, scan.chosen, scan.limits.timeout, scan.manifest_columns
+    )
+    copies = output if scan.keep_flagged else None
+    policy = history.Policy(run.id, scan.settings.identity, scan.limits, scan.rescan, copies)
 
     begin = pipeline | beam.Impulse()
-    opening, stored = begin | OpenOutput(output, run, scan.moved)
+    opening, stored, is_open = begin | OpenOutput(output, run, scan.moved)
     listed = begin | ListInputs(source, output, LOCAL_ROUNDS if scan.is_local else CLUSTER_ROUNDS)
-    tasks, finished = (stored, *listed) | DropFinished(source, output, policy)
+    tasks, finished, entries = (stored, *listed) | DropFinished(source, output, policy)
     if not scan.is_local:  # a local run's progress is counted in memory
         finished = finished | AnnouncePlan(output, run.id)
-    images, not_scanned = (
-        tasks | Spread(Task.is_shard) | OpenFiles(scan.chosen, output, run.id, scan.limits)
+    images, not_scanned, more_entries = (
+        tasks | Spread(Task.is_shard) | OpenFiles(scan.chosen, output, policy)
     )
     rows = (
         images
@@ -86,5 +92,6 @@ def build(pipeline: beam.Pipeline, scan: Scan) -> beam.PCollection:
         | LocalizeForgeries()
         | WatchReads(source, output, run.id)
     )
+    kept = (is_open, entries, more_entries) | StoreEntries(output) if scan.manifests else ()
     finish = "WriteResults" >> FinishRun(output, run.id, scan.alerts)
-    return (rows, opening, finished, not_scanned) | finish
+    return (rows, opening, finished, not_scanned, *kept) | finish

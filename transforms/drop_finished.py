@@ -11,12 +11,12 @@ from apache_beam.transforms.window import GlobalWindows
 from transforms import inputs, results
 from transforms.audit import history
 from transforms.audit.history import Policy, Stored
-from transforms.inputs import Inputs, Kind, Listed, shards
+from transforms.inputs import Entry, Inputs, Kind, Listed, shards
 from transforms.list_inputs import unpack
 from transforms.ordering import CheapSpread, Gather, Group, PCollections, bucket, items
-from transforms.results import Tally, progress
+from transforms.results import Tally, entries, progress
 from transforms.sandbox import resources
-from transforms.storage import uris
+from transforms.storage import File, uris
 
 PARTS = 1024  # of the join; a worker holds one in memory, at about 1 kB an image
 SHARE_BYTES = 16_000_000  # of a zip file on a disk, for each worker that shares in it
@@ -28,16 +28,22 @@ class Task(NamedTuple):
     Attributes:
         stored: The current rows of the file and of its members, by URI.
         members: The chains by which it was named, if it is a shard; None stands for all of it.
+            Each has the manifests' entries that named it so.
         share: Which of how many shares of a shard's members this task scans.
     """
 
     listed: Listed
     stored: dict[str, Stored]
-    members: frozenset[str | None]
+    members: dict[str | None, list[Entry]]
     share: tuple[int, int] = (0, 1)
 
     def is_shard(self) -> bool:
         return inputs.presumed_kind(self.listed) is Kind.SHARD
+
+    def is_only_to_copy(self, file: File) -> bool:
+        """Whether the task's file, or this member, needs no scan and is opened for its copy."""
+        stored = self.stored.get(uris.public(file.uri))
+        return bool(stored and stored.to_copy and stored.is_valid_for(file))
 
     def shares(self) -> list["Task"]:
         """This task, or one per core for a large, unscanned local zip, which is cheap to reopen."""
@@ -55,9 +61,10 @@ class Task(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class DropFinished(beam.PTransform):
-    """Given (stored files, collections of listed files), give (tasks, tallies of the rest).
+    """Given (stored files, collections of listed files), give (tasks, tallies, entries).
 
-    A file that is listed more than once comes out once.
+    A file that is listed more than once comes out once. The tallies and the rows of `entries/` are
+    those of the files that got no task.
     """
 
     source: Inputs
@@ -67,9 +74,11 @@ class DropFinished(beam.PTransform):
     def expand(self, collections: PCollections) -> PCollections:
         stored, *listed = collections
         rows = stored | CheapSpread() | beam.FlatMap(_stored_rows, self.output, self.policy)
-        decide = beam.ParDo(_Decide(self.source, self.policy.run_id))
-        decided = (rows, *listed) | Gather(_part) | decide.with_outputs("tallies", main="tasks")
-        return decided.tasks, decided.tallies
+        decide = beam.ParDo(_Decide(self.source, self.policy.run_id)).with_outputs(
+            "tallies", "entries", main="tasks"
+        )
+        decided = (rows, *listed) | Gather(_part) | decide
+        return decided.tasks, decided.tallies, decided.entries
 
 
 @dataclass(eq=False, repr=False)
@@ -103,7 +112,7 @@ class _Decide(beam.DoFn):
     def start_bundle(self) -> None:
         self._tally = Tally()
 
-    def process(self, group: Group) -> Iterator[Task]:
+    def process(self, group: Group) -> Iterator[Any]:
         listings: dict[str, list[Listed]] = defaultdict(list)
         stored: dict[str, dict[str, Stored]] = defaultdict(dict)
         for home, listed, *values in items(group):
@@ -113,7 +122,12 @@ class _Decide(beam.DoFn):
                 row, rows = Stored(*values[0]), stored[home]
                 rows[row.uri] = row.merged(rows[row.uri]) if row.uri in rows else row
         for home, spellings in listings.items():
-            if task := self._task(spellings, stored.pop(home, {})):
+            task = self._task(spellings, stored.pop(home, {}))
+            if task is None:
+                yield from (beam.pvalue.TaggedOutput("entries", row) for row in _entries(spellings))
+            elif task.is_only_to_copy(task.listed.file):
+                yield task
+            else:
                 self._tally.sums["planned"] += len(shares := task.shares())
                 progress.note(self._run_id, planned=len(shares))
                 yield from shares
@@ -139,15 +153,31 @@ class _Decide(beam.DoFn):
         if listed.left_out:
             self._tally.sums[listed.left_out] += 1
         elif not may_be_shard and history.is_finished(listed.file, own_row, self._tally):
-            return None
+            return Task(listed, stored, _chains(spellings)) if own_row and own_row.to_copy else None
         elif inputs.presumed_kind(listed) is Kind.OTHER:
             self._tally.skip(listed.file.uri)
         else:
-            wanted = frozenset(one.members for one in spellings if not one.left_out)
-            return Task(listed, stored, wanted)
+            return Task(listed, stored, _chains(spellings))
         for row in stored.values():
             history.count_unscanned(row, self._tally)
         return None
+
+
+def _chains(spellings: list[Listed]) -> dict[str | None, list[Entry]]:
+    chains: dict[str | None, list[Entry]] = {}
+    for listed in spellings:
+        if not listed.left_out:
+            chains.setdefault(listed.members, []).extend(filter(None, [listed.entry]))
+    return chains
+
+
+def _entries(spellings: list[Listed]) -> Iterator[entries.Row]:
+    """An entry that is a folder or a glob stands only for the images in it."""
+    for one in spellings:
+        if one.entry and (
+            one.named or not (one.left_out or inputs.presumed_kind(one) is Kind.OTHER)
+        ):
+            yield entries.to_row(one.entry, one.file.uri)
 
 
 def _precedence(listed: Listed) -> tuple[bool, ...]:

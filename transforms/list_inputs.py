@@ -7,7 +7,7 @@ from typing import Any
 import apache_beam as beam
 
 from transforms import inputs
-from transforms.inputs import Branch, Inputs, Listed, shards
+from transforms.inputs import Branch, Entry, Inputs, Listed, shards
 from transforms.ordering import CheapSpread, PCollections
 from transforms.results import own_folders
 from transforms.storage import File, uris
@@ -41,12 +41,13 @@ class ListInputs(beam.PTransform):
 
 def pack(listed: Listed) -> tuple[str, Any]:
     """A file keyed by its public URI, in plain tuples: Beam would pickle each one's class."""
-    file, *rest = listed
-    return shards.home(uris.public(file.uri)), (*file, *rest)
+    file, *rest, entry = listed
+    return shards.home(uris.public(file.uri)), (*file, *rest, entry and tuple(entry))
 
 
 def unpack(value: tuple) -> Listed:
-    return Listed(File(*value[:3]), *value[3:])
+    uri, size, version, named, root, left_out, members, entry = value
+    return Listed(File(uri, size, version), named, root, left_out, members, entry and Entry(*entry))
 
 
 def _begin(_: bytes, source: Inputs, ours: list[str]) -> Iterator[Any]:
@@ -54,28 +55,28 @@ def _begin(_: bytes, source: Inputs, ours: list[str]) -> Iterator[Any]:
     found = list(map(inputs.resolve, source.locations))
     while len(found) == 1 and isinstance(lone := found[0], Branch):
         found = []
-        for entry in inputs.descend(lone, ours, chosen=source.chosen):
-            if isinstance(entry, Branch) and len(found) < 2:  # enough to know that it is not alone
-                found.append(entry)
+        for child in inputs.descend(lone, ours, chosen=source.chosen):
+            if isinstance(child, Branch) and len(found) < 2:  # enough to know that it is not alone
+                found.append(child)
             else:
-                yield from _to_outputs([entry])
+                yield from _to_outputs([child])
     yield from _to_outputs(found)
     for manifest in source.manifests:
-        for name in inputs.read_manifest(manifest):
-            yield beam.pvalue.TaggedOutput("rest", (name, manifest))
+        for entry in inputs.read_manifest(manifest, source.columns):
+            yield beam.pvalue.TaggedOutput("rest", tuple(entry))
 
 
 def _list(work: Any, source: Inputs, ours: list[str], to_the_end: bool) -> Iterator[Any]:
     """List a branch one level down or `to_the_end`, or look up a manifest's entry."""
     if not isinstance(work, Branch):
-        work = source.entry(*work)
+        work = source.locate(Entry(*work))
     if not isinstance(work, Branch):
         return _to_outputs([work])
     step = inputs.walk if to_the_end else inputs.descend
     return _to_outputs(step(work, ours, chosen=source.chosen))
 
 
-def _to_outputs(entries: Iterable[Listed | Branch]) -> Iterator[Any]:
+def _to_outputs(found: Iterable[Listed | Branch]) -> Iterator[Any]:
     """Files, packed, for the main output; branches, which are still to be listed, for "rest"."""
-    for entry in entries:
-        yield beam.pvalue.TaggedOutput("rest", entry) if isinstance(entry, Branch) else pack(entry)
+    for one in found:
+        yield beam.pvalue.TaggedOutput("rest", one) if isinstance(one, Branch) else pack(one)

@@ -1,23 +1,25 @@
 """From files to images: look into those whose names do not tell, and unpack shards."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+import hashlib
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-from cmfd.decoding import Limits
-from transforms import inputs
+from transforms import inputs, storage
 from transforms.audit import history, shard_index
-from transforms.audit.history import Stored
+from transforms.audit.history import Policy, Stored
 from transforms.drop_finished import Task
 from transforms.inputs import Filter, Kind, shards
 from transforms.ordering import PCollections, bucket
-from transforms.results import Tally, progress
+from transforms.results import Tally, entries, kept_files, progress
 from transforms.scanning import image_in_progress
 from transforms.scanning.image_in_progress import ImageInProgress
-from transforms.storage import StoreError, uris
+from transforms.storage import File, StoreError, uris
 
 ORIGIN = "_origin"  # the key under which a row carries its `Origin` through the stages
 
@@ -31,36 +33,40 @@ class Origin(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class OpenFiles(beam.PTransform):
-    """Given tasks, give (images that are ready for the stages, tallies of the rest)."""
+    """Given tasks, give (images for the stages, tallies of the rest, rows of `entries/`)."""
 
     chosen: Filter
     output: str
-    run_id: str
-    limits: Limits
+    policy: Policy
 
     def expand(self, tasks: beam.PCollection) -> PCollections:
-        step = beam.ParDo(_Open(self.chosen, self.output, self.run_id, self.limits))
-        opened = tasks | step.with_outputs("tallies", main="images")
-        return opened.images, opened.tallies
+        step = beam.ParDo(_Open(self.chosen, self.output, self.policy))
+        opened = tasks | step.with_outputs("tallies", "entries", main="images")
+        return opened.images, opened.tallies, opened.entries
 
 
 class _Open(beam.DoFn):
-    def __init__(self, chosen: Filter, output: str, run_id: str, limits: Limits) -> None:
-        self._chosen, self._output, self._run_id, self._limits = chosen, output, run_id, limits
+    def __init__(self, chosen: Filter, output: str, policy: Policy) -> None:
+        self._chosen, self._output, self._run_id = chosen, output, policy.run_id
+        self._limits, self._keeps_flagged_in = policy.limits, policy.keeps_flagged_in
 
     def start_bundle(self) -> None:
         self._tally = Tally()
 
-    def process(self, task: Any) -> Iterator[ImageInProgress]:
-        file, kind = task.listed.file, inputs.kind_of(task.listed, self._limits.timeout)
+    def process(self, task: Any) -> Iterator[Any]:
+        file = task.listed.file
+        if task.is_only_to_copy(file):
+            yield from _entries(task, file.uri, task.members)
+            self._copy(task, file, partial(self._download, file))
+            return
+        kind = inputs.kind_of(task.listed, self._limits.timeout)
         if kind is Kind.IMAGE:
-            yield _with_origin(image_in_progress.start(file, self._limits), task)
+            yield from _entries(task, file.uri, task.members)
+            yield _with_origin(self._start(file), task)
             return
         progress.note(self._run_id, planned=-1)
         if kind is Kind.SHARD:
-            for image in self._unpack(task):
-                progress.note(self._run_id, planned=1)
-                yield _with_origin(image, task)
+            yield from self._unpack(task)
         else:
             self._tally.skip(file.uri)
             for row in task.stored.values():
@@ -69,21 +75,55 @@ class _Open(beam.DoFn):
     def finish_bundle(self) -> Iterator[Any]:
         yield beam.pvalue.TaggedOutput("tallies", GlobalWindows.windowed_value(self._tally))
 
-    def _unpack(self, task: Task) -> Iterator[ImageInProgress]:
-        """The members that need a scan. The shard stays shut if its index shows that none does."""
-        # Every share of a shard passes over all its members, so only the first keeps its counts.
-        total = self._tally if task.share[0] == 0 else Tally()
+    def _start(self, file: File, data: bytes | None = None) -> ImageInProgress:
+        return image_in_progress.start(file, self._limits, data, self._keeps_flagged_in)
+
+    def _download(self, file: File) -> bytes:
+        return storage.read_bytes(file.uri, self._limits.max_bytes, self._limits.timeout)
+
+    def _copy(self, task: Task, file: File, read: Callable[[], bytes]) -> None:
+        """Keep a file that an earlier run flagged. After a failure, the next run tries again."""
+        uri = uris.public(file.uri)
+        try:
+            data = read()
+        except (StoreError, shards.Unreadable) as error:
+            logging.getLogger("cmfd").warning("no copy of %s was kept: %s", uri, error)
+            return
+        if (sha256 := hashlib.sha256(data).hexdigest()) == task.stored[uri].to_copy:
+            kept_files.write(self._output, sha256, data)
+        else:
+            logging.getLogger("cmfd").warning("no copy of %s was kept: it has changed", uri)
+
+    def _unpack(self, task: Task) -> Iterator[Any]:
+        """The members that need a scan, and then the entries of all that belong to the input."""
+        # Every share of a shard passes over all its members, so only the first accounts for them.
+        is_first, selected = task.share[0] == 0, set[str]()
+        for member in self._members_to_read(task, self._tally if is_first else Tally(), selected):
+            if task.is_only_to_copy(member.file):
+                self._copy(task, member.file, member.read)
+                continue
+            try:
+                image = self._start(member.file, member.read())
+            except shards.Unreadable as problem:
+                image = self._start(member.file)
+                image = image_in_progress.failed(image, problem.status, problem.error)
+            progress.note(self._run_id, planned=1)
+            yield _with_origin(image, task)
+        if is_first and any(task.members.values()):
+            selection = inputs.Selection(task.listed, task.members)
+            for uri in selected:
+                yield from _entries(task, uri, selection.chains_to(uri))
+
+    def _members_to_read(
+        self, task: Task, total: Tally, selected: set[str]
+    ) -> Iterator[shards.Member]:
+        """As `_unfinished`. The shard stays shut if its index shows that there are none."""
         if (known := shard_index.read(self._output, task.listed.file, self._limits)) is not None:
             counts = Tally()
-            if not any(self._unfinished(task, known, counts)):
+            if not any(self._unfinished(task, known, counts, selected)):
                 total.add(counts)
                 return
-        for member in self._unfinished(task, self._read(task), total):
-            try:
-                yield image_in_progress.start(member.file, self._limits, data=member.read())
-            except shards.Unreadable as problem:
-                image = image_in_progress.start(member.file, self._limits)
-                yield image_in_progress.failed(image, problem.status, problem.error)
+        yield from self._unfinished(task, self._read(task), total, selected)
 
     def _read(self, task: Task) -> Iterator[shards.Member]:
         """The members, and then an index of them unless the store fails."""
@@ -100,9 +140,12 @@ class _Open(beam.DoFn):
                 shard_index.write(self._output, shard, self._limits, index)
 
     def _unfinished(
-        self, task: Task, members: Iterable[shards.Member], counts: Tally
+        self, task: Task, members: Iterable[shards.Member], counts: Tally, selected: set[str]
     ) -> Iterator[shards.Member]:
-        """Those of a shard's `members` that need a scan. The others are added to `counts`."""
+        """Those of a shard's `members` that need a scan or a copy.
+
+        Those that need no scan are added to `counts`, and all that have or get a row to `selected`.
+        """
         unmet, selection = dict(task.stored), inputs.Selection(task.listed, task.members)
         for member in selection.among(members):
             uri = uris.public(member.file.uri)
@@ -110,7 +153,11 @@ class _Open(beam.DoFn):
                 counts.sums[left_out] += 1
             elif not (member.needs_row or selection.names(member)):
                 counts.skip(uri)
-            elif not history.is_finished(member.file, unmet.pop(uri, None), counts):
+            else:
+                selected.add(uri)
+                is_finished = history.is_finished(member.file, unmet.pop(uri, None), counts)
+                if is_finished and not task.is_only_to_copy(member.file):
+                    continue
                 number, count = task.share
                 if bucket(uri, count) == number or not shards.is_member(uri):
                     yield member
@@ -124,4 +171,11 @@ class _Open(beam.DoFn):
 
 def _with_origin(image: ImageInProgress, task: Task) -> ImageInProgress:
     origin = Origin(task.listed.file.uri, task.stored.get(image.row["uri"]))
-    return replace(image, row=image.row | {ORIGIN: origin})
+    return image_in_progress.with_columns(image, {ORIGIN: origin})
+
+
+def _entries(task: Task, uri: str, chains: Iterable[str | None]) -> Iterator[Any]:
+    """The rows of `entries/` for a file that the task names by `chains`."""
+    for chain in chains:
+        for entry in task.members[chain]:
+            yield beam.pvalue.TaggedOutput("entries", entries.to_row(entry, uri))

@@ -7,20 +7,27 @@ the cause. Each stage counts and times its work in the metrics namespace "cmfd".
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.io.filesystem import FileMetadata
 from apache_beam.metrics import Metrics
 
 from cmfd import Settings
 from cmfd.decoding import Limits
 from cmfd.settings import resolve
 from transforms import storage
-from transforms.results import Row, schema, settings_columns
-from transforms.scanning.image_in_progress import ImageInProgress, advance, start, with_settings
+from transforms.results import schema, settings_columns
+from transforms.scanning.image_in_progress import (
+    ImageInProgress,
+    advance,
+    finish,
+    start,
+    with_columns,
+    with_settings,
+)
 from transforms.storage import File, listing, uris
 
 METRICS_NAMESPACE = "cmfd"
@@ -28,7 +35,11 @@ METRICS_NAMESPACE = "cmfd"
 
 @dataclass(eq=False, repr=False)
 class ReadImages(beam.PTransform):
-    """Fetch and decode each image, given as a path or an fsspec URL."""
+    """Fetch and decode each image: a path, an fsspec URL, a match of `fileio`, or a dict.
+
+    A dict has the path or URL under "uri". Its other keys reach the image's row, beside "entry",
+    which is its "uri" as it was given.
+    """
 
     limits: Limits = field(default_factory=Limits)
 
@@ -72,23 +83,44 @@ class LocalizeForgeries(beam.PTransform):
     """Find the copied regions, and give each image's row: a dict of the result columns."""
 
     def expand(self, images: beam.PCollection) -> beam.PCollection:
-        return images | beam.ParDo(_Stage("localize")) | beam.Map(_finish)
+        return images | beam.ParDo(_Stage("localize")) | beam.Map(finish)
 
 
 def _start(source: Any, limits: Limits) -> ImageInProgress:
     if isinstance(source, ImageInProgress):  # `cmfd scan` has opened it
         return source
-    if not isinstance(source, File):
-        if not isinstance(source, str | os.PathLike):
-            raise TypeError(f"ReadImages takes paths or URLs, not {type(source).__name__}")
-        with storage.time_limit(limits.timeout):
-            found = listing.describe_or_guess(uris.normalize(source))
-        source = found if isinstance(found, File) else File(found.uri)
-    return start(source, limits)
+    if not isinstance(source, Mapping):
+        return start(_describe(source, limits), limits)
+    if source.get("uri") is None:
+        raise ValueError(f"ReadImages needs a 'uri' in each dict; one has only {list(source)}")
+    own = {name: value for name, value in source.items() if name != "uri"}
+    if taken := sorted(set(own).intersection(schema.RESULTS.names)):
+        raise ValueError(
+            f"rename the keys {taken} for ReadImages, as result columns have those names"
+        )
+    entry = uris.public(_location(source["uri"]))
+    image = start(_describe(source["uri"], limits), limits)
+    return with_columns(image, {"entry": entry} | own)
 
 
-def _finish(image: ImageInProgress) -> Row:
-    return dict.fromkeys(schema.RESULTS.names) | image.row | {"scanned_at": datetime.now(UTC)}
+def _describe(source: Any, limits: Limits) -> File:
+    if isinstance(source, File):
+        return source
+    with storage.time_limit(limits.timeout):
+        found = listing.describe_or_guess(uris.normalize(_location(source)))
+    return found if isinstance(found, File) else File(found.uri)
+
+
+def _location(source: Any) -> str:
+    """`MatchFiles` gives a `FileMetadata`, and `ReadMatches` a file that has one as `metadata`."""
+    match = getattr(source, "metadata", source)
+    location = match.path if isinstance(match, FileMetadata) else source
+    if not isinstance(location, str | os.PathLike):
+        raise TypeError(
+            "ReadImages takes paths or URLs, matches of fileio, or dicts with a 'uri', "
+            f"not {type(source).__name__}"
+        )
+    return os.fspath(location)
 
 
 class _Stage(beam.DoFn):

@@ -17,12 +17,14 @@ from apache_beam.transforms.window import GlobalWindows
 from transforms import audit, results, storage
 from transforms.audit import Alerts, history
 from transforms.errors import UserError
+from transforms.inputs import Entry
 from transforms.open_files import ORIGIN
 from transforms.ordering import Gather, Group, PCollections, bucket, items
-from transforms.results import Run, Tally, folding, progress, schema, unreported
+from transforms.results import Run, Tally, entries, folding, progress, schema, unreported
 from transforms.results.folding import AlreadyFolded, Source
 from transforms.stages import METRICS_NAMESPACE
 from transforms.storage import listing, uris
+from transforms.store_entries import StoreEntries
 
 FIRST_COMMIT_SECONDS = 1.0  # the wait doubles after each commit, up to:
 LONGEST_COMMIT_SECONDS = 20.0
@@ -46,7 +48,8 @@ class WriteResults(beam.PTransform):
     """Add rows to the folder or fsspec URL `output`, as `cmfd scan` does.
 
     Each execution of the graph is a run of its own. Gives one element when `results/` is
-    complete: the row added to `runs`, as a dict.
+    complete: the row added to `runs`, as a dict. A row's keys that are no result columns are
+    stored in `entries/`.
     """
 
     def __init__(self, output: str | os.PathLike[str]) -> None:
@@ -54,14 +57,16 @@ class WriteResults(beam.PTransform):
         self.output = uris.normalize(output)
 
     def expand(self, rows: beam.PCollection) -> beam.PCollection:
-        opening, _ = rows.pipeline | beam.Impulse() | OpenOutput(self.output)
-        return (rows, opening) | FinishRun(self.output)
+        opening, _, is_open = rows.pipeline | beam.Impulse() | OpenOutput(self.output)
+        entries_stored = (is_open, rows | beam.FlatMap(_entry_of)) | StoreEntries(self.output)
+        return (rows, opening, *entries_stored) | FinishRun(self.output)
 
 
 @dataclass(eq=False, repr=False)
 class OpenOutput(beam.PTransform):
-    """Given an impulse, begin `run` or a new one. Gives (messages for `FinishRun`, stored files).
+    """Given an impulse, begin `run` or a new one.
 
+    Gives (messages for `FinishRun`, stored files, one element once any move has been made).
     A stored file is (file of rows, ids of the unreported runs). In one of them the file is None,
     which stands for the list of gone files.
     """
@@ -72,8 +77,8 @@ class OpenOutput(beam.PTransform):
 
     def expand(self, impulse: beam.PCollection) -> PCollections:
         step = beam.FlatMap(_open, self.output, self.run, self.moved)
-        opened = impulse | step.with_outputs("stored", main="opening")
-        return opened.opening, opened.stored
+        opened = impulse | step.with_outputs("stored", "is_open", main="opening")
+        return opened.opening, opened.stored, opened.is_open
 
 
 @dataclass(eq=False, repr=False)
@@ -149,12 +154,24 @@ class _Commit(beam.DoFn):
         return Source(file, own=True)
 
 
+def _entry_of(row: dict[str, Any]) -> Iterator[entries.Row]:
+    """A row of `entries/` from the keys that a user's graph has added, if it has."""
+    if added := row.keys() - schema.RESULTS.names:
+        kept = {
+            str(k): v for k, v in row.items() if k in added and k not in schema.OWN_ENTRY_COLUMNS
+        }
+        written, manifest = row.get("entry") or row["uri"], row.get("manifest_uri")
+        entry = Entry(row["uri"], str(written), manifest and str(manifest), kept)
+        yield entries.to_row(entry, row["uri"])
+
+
 def _open(_: bytes, output: str, run: Run | None, moved: audit.moves.Places) -> Iterator[Any]:
     """Prepare the output and apply moves; then yield what `OpenOutput` gives."""
     results.prepare(output)
     if run is None or storage.exists(uris.join(output, results.run_file(run.id)), patient=True):
         run = Run(run.columns if run else {})  # a graph may be executed again, as a template is
     audit.moves.apply(output, moved, run.id)
+    yield beam.pvalue.TaggedOutput("is_open", True)
     # Rows move from pending to results, so this order cannot miss one.
     pending = list(listing.files(uris.join(output, results.PENDING)))
     files = [*pending, *listing.files(uris.join(output, results.RESULTS))]

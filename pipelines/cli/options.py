@@ -181,7 +181,7 @@ def scan_from(
 
     return Scan(
         inputs=tuple(dict.fromkeys(map(uris.normalize, inputs))),
-        manifests=tuple(map(uris.normalize, manifests)),
+        manifests=tuple(dict.fromkeys(map(uris.normalize, manifests))),
         output=uris.normalize(args.output),
         settings=settings_from(args),
         limits=Limits(args.max_pixels, args.max_bytes, args.timeout, args.max_frames),

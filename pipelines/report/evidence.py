@@ -47,6 +47,7 @@ class EvidenceFolder:
     def __init__(self, report: str, masks: MaskFile) -> None:
         self._folder, self._masks = uris.join(report, FOLDER), masks
         self._names = {uris.name(file.uri) for file in listing.files(self._folder)}
+        self._output = report.rpartition("/")[0]
         self._budget = _PixelBudget(_PIXELS_AT_ONCE)
 
     def gather(self, images: Sequence[Flagged]) -> dict[str, Evidence]:
@@ -60,7 +61,7 @@ class EvidenceFolder:
         if needed:
             sizes = (frame.width * frame.height for image in needed for frame in image.frames)
             with self._budget.reserve(max(sizes)):
-                for image, data in originals.fetch(needed):
+                for image, data in originals.fetch(self._output, needed):
                     gathered[image.uri] = self._complete(gathered[image.uri], image, data)
         return gathered
 

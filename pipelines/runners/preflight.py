@@ -11,7 +11,7 @@ def check(scan: Scan) -> None:
     for uri in scan.inputs:
         _check_input(uri)
     for manifest in scan.manifests:
-        next(inputs.read_manifest(manifest), None)
+        next(inputs.read_manifest(manifest, scan.manifest_columns), None)
     if scan.moved:
         audit.moves.check(scan.output, scan.moved)
     if scan.alerts.notify and scan.is_local:  # elsewhere, its file may be for the workers alone

@@ -9,7 +9,10 @@ import zlib
 
 import apache_beam as beam
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
+from apache_beam.io import fileio
+from apache_beam.io.filesystem import FileMetadata
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
@@ -24,6 +27,7 @@ from transforms import (
     MatchWords,
     ReadImages,
     WriteResults,
+    stages,
     storage,
 )
 from transforms.results import schema
@@ -55,9 +59,12 @@ VERDICTS = [
 ]
 
 
-def test_the_stages_give_rows_and_metrics(photos, tmp_path, caplog):
+def test_the_stages_give_rows_and_metrics(photos, tmp_path, caplog, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     pipeline = beam.Pipeline(FnApiRunner())
-    images = pipeline | beam.Create(photos) | ReadImages() | DetectKeypoints("default")
+    match = FileMetadata(photos[1], 1)
+    sources = [{"uri": "forged.png", "claim": "007"}, fileio.ReadableFile(match), photos[2]]
+    images = pipeline | beam.Create(sources) | ReadImages() | DetectKeypoints("default")
     rows = images | MatchWords() | MatchPhrases() | LocalizeForgeries()
     run = rows | WriteResults(tmp_path / "out")
     assert_that(run | beam.Map(lambda row: (row["scanned"], row["flagged"])), equal_to([(3, 1)]))
@@ -66,6 +73,8 @@ def test_the_stages_give_rows_and_metrics(photos, tmp_path, caplog):
     assert "type hint" not in caplog.text
     stored = stored_rows(tmp_path / "out")
     assert list(map(verdict, stored)) == VERDICTS
+    entries = pq.read_table(tmp_path / "out/entries", columns=["uri", "entry", "claim"])
+    assert entries.to_pylist() == [{"uri": photos[0], "entry": "forged.png", "claim": "007"}]
     counters = {metric.key.metric.name: metric.result for metric in metrics["counters"]}
     assert counters["keypoints"] == sum(row["keypoints"] or 0 for row in stored)
     names = ["read_images", "read_failures", "words_images", "forged", "write_rows"]
@@ -76,7 +85,8 @@ def test_the_stages_give_rows_and_metrics(photos, tmp_path, caplog):
 
 def test_a_shuffle_or_a_branch_between_stages_changes_no_verdict(photos):
     with beam.Pipeline(FnApiRunner()) as pipeline:
-        images = pipeline | beam.Create(photos) | ReadImages()
+        matches = [FileMetadata(photo, 1) for photo in photos]
+        images = pipeline | beam.Create(matches) | ReadImages()
         words = images | DetectKeypoints() | beam.Reshuffle() | MatchWords()
         for label in ("first", "second"):
             rows = words | f"{label} phrases" >> MatchPhrases() | label >> LocalizeForgeries()
@@ -91,6 +101,15 @@ def test_mistakes_are_named(photos):
         Limits(timeout=0)
     with pytest.raises(ValueError, match="the words stage is out of order"):
         image_in_progress.advance(read(photos[0]), "words")
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [({"path": "a.png"}, "needs a 'uri'"), ({"uri": "a.png", "score": 1}, "rename the keys")],
+)
+def test_a_dict_that_cannot_be_taken_is_named(source, words):
+    with pytest.raises(ValueError, match=words):
+        stages._start(source, Limits())
 
 
 def read(uri, **limits):

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 
 import apache_beam as beam
+import pyarrow.parquet as pq
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.transforms.environments import EmbeddedPythonEnvironment
 
@@ -13,6 +14,7 @@ from transforms.results import schema
 
 def row_of(settings_id):
     known = {"uri": "a.png", "status": "ok", "settings_id": settings_id}
+    known |= {"claim": "007"} if settings_id == "fast" else {}
     return dict.fromkeys(schema.RESULTS.names) | known | {"scanned_at": datetime.now(UTC)}
 
 
@@ -31,3 +33,5 @@ def test_each_execution_of_a_graph_stores_a_row_for_each_of_its_settings(tmp_pat
     ]
     assert read_results(tmp_path).to_pylist() == stored[-1:]
     assert not list((tmp_path / "pending").iterdir())
+    entries = pq.read_table(tmp_path / "entries", columns=["uri", "entry", "claim"]).to_pylist()
+    assert entries == [{"uri": "a.png", "entry": "a.png", "claim": "007"}]

@@ -1,5 +1,6 @@
 """What the stored rows mean for this run: which are still valid, and when a failure adds no row."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import pyarrow as pa
 import cmfd
 from cmfd.decoding import Limits
 from transforms.audit import gone
-from transforms.results import Tally, folder, schema, tally
+from transforms.results import Tally, folder, kept_files, schema, tally
 from transforms.storage import DENIED, MISSING, STORE_ERROR, File, listing
 
 Row = dict[str, Any]
@@ -25,6 +26,7 @@ class Stored(NamedTuple):
         valid_for_version: The version of the file that needs no new scan, if there is one.
         failure: The status and what led to it, if the row is a failure's.
         unreported: The row's columns for the tally, if no run has reported it.
+        to_copy: The hash of a flagged file, if its copy is wanted and not yet in the output.
         is_gone: Whether an earlier audit recorded that the file has left.
     """
 
@@ -34,12 +36,17 @@ class Stored(NamedTuple):
     forged: bool | None = None
     failure: tuple[str, ...] | None = None
     unreported: Row | None = None
+    to_copy: str | None = None
     is_gone: bool = False
 
     @property
     def may_be_refused_folder(self) -> bool:
         """Whether it is a `denied` row with no version and is not gone, as a folder's would be."""
         return bool(self.failure and self.failure[:2] == (DENIED, None) and not self.is_gone)
+
+    def is_valid_for(self, file: File) -> bool:
+        """Whether `file` is as this row found it, and needs no scan."""
+        return bool(self.valid_for_version) and self.valid_for_version == file.version
 
     def merged(self, other: "Stored") -> "Stored":
         """The current one of two rows. A row that is both folded and pending is unreported."""
@@ -55,25 +62,34 @@ class Policy:
     settings_id: str
     limits: Limits
     rescan: bool
+    keeps_flagged_in: str | None = None  # the output
 
     def read(self, file: File, unreported_runs: frozenset[str]) -> Iterator[tuple]:
         """Each row of `file`, as the tuple of a `Stored`."""
         is_pending = folder.is_pending(file)
         more = tally.COLUMNS if is_pending or unreported_runs else ()
         columns = list(dict.fromkeys([*_COLUMNS, *more]))
-        for batch in folder.read_batches(file, ["scanned_at", *columns], missing_ok=True):
+        hashes = ["sha256"] if self.keeps_flagged_in and not more else []
+        for batch in folder.read_batches(file, ["scanned_at", *columns, *hashes], missing_ok=True):
             times = batch["scanned_at"].view(pa.int64()).to_pylist()
             has_unreported = is_pending or not unreported_runs.isdisjoint(
                 batch["run_id"].to_pylist()
             )
             rows = batch.select(columns if has_unreported else _COLUMNS).to_pylist()
-            for time, row in zip(times, rows, strict=True):
+            for index, (time, row) in enumerate(zip(times, rows, strict=True)):
                 reported = not (is_pending or row["run_id"] in unreported_runs)
                 version = row["file_version"] if self._is_valid(row, reported) else None
                 # A run meets its own rows when the runner starts the graph again after a failure.
                 kind = "scanned" if row["run_id"] == self.run_id else "resumed"
                 unreported = None if reported else row | {"kind": kind}
-                yield row["uri"], time, version, row["forged"], _failure(row), unreported
+                to_copy = self._to_copy(batch, index) if row["forged"] else None
+                yield row["uri"], time, version, row["forged"], _failure(row), unreported, to_copy
+
+    def _to_copy(self, batch: pa.RecordBatch, index: int) -> str | None:
+        if not self.keeps_flagged_in:
+            return None
+        sha256 = batch["sha256"][index].as_py()
+        return None if sha256 in _copies(self.keeps_flagged_in, self.run_id) else sha256
 
     def _is_valid(self, row: Row, reported: bool) -> bool:
         if row["settings_id"] != self.settings_id:
@@ -89,6 +105,12 @@ class Policy:
         return row["limits"] == str(self.limits) and row["cmfd_version"] == cmfd.__version__
 
 
+@functools.lru_cache(maxsize=1)
+def _copies(output: str, run_id: str) -> frozenset[str]:
+    """Each process lists them once in a run."""
+    return kept_files.hashes(output)
+
+
 def gone_rows(output: str) -> Iterator[tuple]:
     """For each file that is recorded as gone, a `Stored` that says no more than that."""
     return (tuple(Stored(uri, is_gone=True)) for uri in gone.read(output))
@@ -100,7 +122,7 @@ def is_finished(file: File, stored: Stored | None, counts: Tally) -> bool:
         return False
     if stored.is_gone and file.version != listing.ABSENT:
         counts.gone[stored.uri] = False
-    if not stored.valid_for_version or stored.valid_for_version != file.version:
+    if not stored.is_valid_for(file):
         return False
     if stored.unreported:
         counts.count(stored.unreported, stored.unreported["kind"])

@@ -12,11 +12,12 @@ import pyarrow as pa
 from transforms.audit import gone
 from transforms.errors import UserError
 from transforms.inputs import shards
-from transforms.results import folder, schema
+from transforms.results import entries, folder, schema
 from transforms.storage import File, uris
 
 LOG = f"{folder.STATE}/moves"
 
+_URI_COLUMNS = ["uri", "manifest_uri"]
 _MOVED_KEY = b"cmfd.moved_by"
 _SCHEMA = pa.schema(
     {"old": pa.string(), "new": pa.string(), "finished": pa.bool_()}, metadata=schema.METADATA
@@ -98,19 +99,24 @@ def _make(output: str, move: Move) -> None:
 
 def _files_with_uris(output: str) -> Iterator[File]:
     yield from folder.files_of_rows(output)
+    yield from entries.files(output)
     yield from folder.parquet_files(uris.join(output, folder.MARKS))
     yield File(uris.join(output, gone.FILE), size=0)
 
 
 def _affects(places: Places, file: File) -> bool:
-    batches = folder.read_batches(file, ["uri"], missing_ok=True)
-    return any(moved(uri, places) != uri for batch in batches for uri in batch["uri"].to_pylist())
+    batches = folder.read_batches(file, _URI_COLUMNS, missing_ok=True)
+    columns = (column.unique().drop_null() for batch in batches for column in batch.columns)
+    return any(moved(uri, places) != uri for column in columns for uri in column.to_pylist())
 
 
 def _rewrite(output: str, file: File, places: Places, notes: dict[bytes, bytes]) -> None:
     if table := folder.read_file(file):
-        column = pa.array([moved(uri, places) for uri in table["uri"].to_pylist()])
-        table = table.set_column(table.column_names.index("uri"), "uri", column)
+        for name in set(_URI_COLUMNS).intersection(table.column_names):
+            column = [uri and moved(uri, places) for uri in table[name].to_pylist()]
+            position = table.column_names.index(name)
+            table = table.set_column(position, name, pa.array(column, pa.string()))
+        notes.pop(entries.PARTITIONED_KEY, None)  # a new URI may belong to another part
         folder.write_file(output, folder.short_name(file), table, notes)
 
 

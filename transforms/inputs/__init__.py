@@ -14,12 +14,12 @@ from transforms.inputs.locations import (
     resolve_entry,
     walk,
 )
-from transforms.inputs.manifest import read_manifest, text_encoding, trim
+from transforms.inputs.manifest import Columns, Entry, read_manifest, text_encoding, trim
 from transforms.inputs.selection import Selection
 from transforms.inputs.shards import is_member, read_members
 
 __all__ = [
-    "Branch", "Filter", "Inputs", "Kind", "Listed", "Selection", "descend",
+    "Branch", "Columns", "Entry", "Filter", "Inputs", "Kind", "Listed", "Selection", "descend",
     "is_empty", "is_member", "kind_of", "kinds", "labelled", "presumed_kind", "read_manifest",
     "read_members", "resolve", "resolve_entry", "shards", "text_encoding", "trim", "walk",
 ]  # fmt: skip

@@ -1,7 +1,7 @@
 """A scan's inputs as a whole."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
@@ -10,7 +10,7 @@ from transforms.inputs import globs, kinds, locations
 from transforms.inputs.filters import Filter
 from transforms.inputs.kinds import Kind
 from transforms.inputs.locations import NO_FILTER, Branch, Listed
-from transforms.inputs.manifest import read_manifest
+from transforms.inputs.manifest import Columns, Entry, read_manifest
 from transforms.storage import Folder, StoreError, listing, uris
 
 SAMPLED_AMONG = 100_000  # files; a hundred pages of a bucket's listing
@@ -27,13 +27,14 @@ class Inputs:
     manifests: Sequence[str] = ()
     chosen: Filter = NO_FILTER
     timeout: float | None = None
+    columns: Columns = field(default_factory=Columns)
 
-    def entry(self, name: str, manifest: str) -> Listed | Branch:
+    def locate(self, entry: Entry) -> Listed | Branch:
         """What a manifest's entry is. The filter takes it as lying in the manifest's folder."""
-        found = locations.resolve_entry(name, self.timeout)
+        found = locations.resolve_entry(entry.uri, self.timeout)._replace(entry=entry)
         if isinstance(found, Branch) or self.chosen == NO_FILTER:
             return found
-        uri, beside = found.file.uri, manifest.rpartition("/")[0]
+        uri, beside = found.file.uri, (entry.manifest or "").rpartition("/")[0]
         root = beside if uri.startswith(f"{beside}/") else ""
         path = locations.path_below(root, uri.partition("?")[0] if uris.is_http(uri) else uri)
         return found._replace(root=root, left_out=self.chosen.reason(root, path, named=[path]))
@@ -50,8 +51,8 @@ class Inputs:
         """Of each input, a few times `count` files that may be images, from different folders."""
         sources = [locations.resolve(uri) for uri in self.locations]
         for manifest in self.manifests:
-            entries = list(islice(read_manifest(manifest), SAMPLED_AMONG))
-            sources += (self.entry(name, manifest) for name in _evenly(entries, count))
+            entries = list(islice(read_manifest(manifest, self.columns), SAMPLED_AMONG))
+            sources += map(self.locate, _evenly(entries, count))
         for source in _evenly(sources, 4 * count):
             listed = (
                 locations.walk(source, chosen=self.chosen)

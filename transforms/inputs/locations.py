@@ -9,6 +9,7 @@ from transforms import storage
 from transforms.inputs import globs, kinds, shards
 from transforms.inputs.filters import EXCLUDED_FOLDER, Filter
 from transforms.inputs.kinds import Kind
+from transforms.inputs.manifest import Entry
 from transforms.storage import MISSING, File, Folder, StoreError, listing, uris
 
 NO_FILTER = Filter()
@@ -25,6 +26,7 @@ class Listed(NamedTuple):
         root: The input in which it was found, if any.
         left_out: Why a `Filter` leaves it out, if one does.
         members: If it is a shard that was named by a chain, as in "zip://*.jpg::a.zip": that.
+        entry: The manifest's entry that names it, or a folder or glob that holds it.
     """
 
     file: File
@@ -32,6 +34,7 @@ class Listed(NamedTuple):
     root: str = ""
     left_out: str = ""
     members: str | None = None
+    entry: Entry | None = None
 
 
 class Branch(NamedTuple):
@@ -43,6 +46,7 @@ class Branch(NamedTuple):
     folder: Folder
     root: str
     pattern: tuple[str, ...] = ()
+    entry: Entry | None = None
 
 
 def resolve(uri: str) -> Listed | Branch:
@@ -83,22 +87,22 @@ def descend(
     root, ours = branch.root, _own_folders(branch.root, output) if output else ()
     if _is_within(_real(branch.folder.uri), ours):
         return
-    for entry in listing.entries(branch.folder, split):
-        path = path_below(root, entry.uri)
+    for found in listing.entries(branch.folder, split):
+        path = path_below(root, found.uri)
         match = (
             globs.match(branch.pattern, filter(None, path.split("/"))) if branch.pattern else _ALL
         )
-        if isinstance(entry, Folder):
+        if isinstance(found, Folder):
             if match.so_far and path and chosen.excludes(root, path):
-                yield Listed(File(entry.uri), left_out=EXCLUDED_FOLDER)
+                yield Listed(File(found.uri), left_out=EXCLUDED_FOLDER)
             elif match.so_far:
-                yield branch._replace(folder=entry)
-        elif isinstance(entry, listing.Refused):
+                yield branch._replace(folder=found)
+        elif isinstance(found, listing.Refused):
             if not chosen.is_clutter(f"{path}/"):
-                yield Listed(File(entry.uri), named=True)  # its row says why it was left out
-        elif match.whole and not _is_within(entry.uri, ours):
+                yield Listed(File(found.uri), True, entry=branch.entry)  # its row says why
+        elif match.whole and not _is_within(found.uri, ours):
             left_out = chosen.reason(root, path, branch.pattern)
-            yield Listed(entry, False, root, left_out)
+            yield Listed(found, False, root, left_out, entry=branch.entry)
 
 
 def walk(
@@ -107,13 +111,13 @@ def walk(
     """All the files of `branch`."""
     waiting = [branch]
     while waiting:
-        for entry in descend(waiting.pop(), output, False, chosen):
-            if not isinstance(entry, Branch):
-                yield entry
+        for found in descend(waiting.pop(), output, False, chosen):
+            if not isinstance(found, Branch):
+                yield found
             elif len(waiting) < MAX_WAITING:
-                waiting.append(entry)
+                waiting.append(found)
             else:  # not always, as it keeps the folder open
-                yield from walk(entry, output, chosen)
+                yield from walk(found, output, chosen)
 
 
 def path_below(root: str, uri: str) -> str:

@@ -1,5 +1,6 @@
 """Which of a shard's members belong to the input."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
 from transforms.inputs import globs, shards
@@ -15,7 +16,9 @@ class Selection:
     def __init__(self, shard: Listed, chains: Collection[str | None]) -> None:
         self._uri = uris.public(shard.file.uri)
         self._root = shard.root or self._uri.rpartition("/")[0]
-        self._paths = {shards.member_path(chain or ""): chain for chain in chains}
+        self._paths: dict[str, list[str | None]] = defaultdict(list)
+        for chain in chains:
+            self._paths[shards.member_path(chain or "")].append(chain)
         self._globs = [path.split("/") for path in self._paths if globs.WILDCARD.search(path)]
         self._seen: set[str] = set()
 
@@ -24,17 +27,18 @@ class Selection:
         unmet = {path for path in self._paths if path and not globs.WILDCARD.search(path)}
         for member in members:
             self._seen.add(uris.public(member.file.uri))
-            parts = shards.member_path(member.file.uri).split("/")
-            places = {"/".join(parts[:depth]) for depth in range(len(parts) + 1)}
-            unmet -= places
-            is_named = parts == [""] or not self._paths.keys().isdisjoint(places)
-            if is_named or any(globs.match(glob, parts).whole for glob in self._globs):
+            if paths := self._paths_to(member.file.uri):
+                unmet -= paths if shards.is_member(member.file.uri) else set()
                 yield member
         for path in sorted(unmet):
-            uri = shards.rehomed(shards.split(self._paths[path] or "")[0], self._uri)
+            uri = shards.rehomed(shards.split(self._paths[path][0] or "")[0], self._uri)
             if self.lacks(uri):
                 absent = StoreError("read", uri, MISSING, "it does not exist")
                 yield shards.failed(File(uri, None, listing.ABSENT), absent)
+
+    def chains_to(self, uri: str) -> list[str | None]:
+        """The chains that select a member. All of them stand for the shard's own failure."""
+        return [chain for path in self._paths_to(uri) for chain in self._paths[path]]
 
     def names(self, member: Member) -> bool:
         """Whether `member` is scanned whatever its name looks like."""
@@ -54,3 +58,11 @@ class Selection:
         links, outer = shards.split(uri)
         around = (shards.rehomed(links[depth:], outer) for depth in range(len(links)))
         return self._uri not in self._seen and self._seen.isdisjoint(around)
+
+    def _paths_to(self, uri: str) -> set[str]:
+        if not (path := shards.member_path(uri)):
+            return set(self._paths)
+        parts = path.split("/")
+        folders = ("/".join(parts[:depth]) for depth in range(len(parts) + 1))
+        matching = ("/".join(glob) for glob in self._globs if globs.match(glob, parts).whole)
+        return {*(folder for folder in folders if folder in self._paths), *matching}

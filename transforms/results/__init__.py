@@ -1,5 +1,6 @@
 """A scan's output folder: its schema, reading and folding it, a run's tally, and scores."""
 
+from transforms.results import entries, kept_files
 from transforms.results.current import current_rows, read_results
 from transforms.results.findings import End, StoredFinding, findings_of
 from transforms.results.folder import (
@@ -25,6 +26,7 @@ from transforms.results.folder import (
 from transforms.results.marks import Mark, load_marks, read_marks
 from transforms.results.progress import Progress
 from transforms.results.provenance import Run, settings_columns
+from transforms.results.replaced import replaced_rows
 from transforms.results.rows import Row, to_row
 from transforms.results.spill import scratch_folder
 from transforms.results.tally import Tally
@@ -44,6 +46,7 @@ __all__ = [
     "check_is_ours",
     "commit",
     "current_rows",
+    "entries",
     "files_of_rows",
     "findings",
     "findings_of",
@@ -51,6 +54,8 @@ __all__ = [
     "folding",
     "is_parquet",
     "is_pending",
+    "kept_files",
+    "kept_values",
     "load_marks",
     "marks",
     "own_folders",
@@ -62,6 +67,7 @@ __all__ = [
     "read_marks",
     "read_results",
     "read_runs",
+    "replaced_rows",
     "run_file",
     "schema",
     "scoring",

@@ -2,6 +2,8 @@
 
 ``results/``  the rows, in few large files
 ``runs/``     one row per finished run
+``entries/``  what the manifests say of each file
+``kept_files/``  copies of flagged files
 ``marks/``    what reviewers have said of the findings
 ``pending/``  rows that a run has committed and not yet folded into ``results/``
 ``_state/``   what else audits remember: shards' contents, moves, and files that have gone
@@ -24,6 +26,7 @@ T = TypeVar("T")
 Rows = TypeVar("Rows", pa.Table, pa.RecordBatch)
 
 RESULTS, RUNS, MARKS, PENDING, STATE = "results", "runs", "marks", "pending", "_state"
+ENTRIES, KEPT_FILES = "entries", "kept_files"
 SCHEMA_FILE = f"{RESULTS}/00000000_schema.parquet"  # has no rows, and sorts first
 COMPRESSION = "zstd"
 ROW_GROUP_ROWS = 32_768
@@ -68,7 +71,7 @@ def is_pending(file: File) -> bool:
 
 def own_folders(output: str) -> list[str]:
     """`output`, and the folders that cmfd writes in it."""
-    names = (RESULTS, RUNS, MARKS, PENDING, STATE, "report", "scores")
+    names = (RESULTS, RUNS, ENTRIES, KEPT_FILES, MARKS, PENDING, STATE, "report", "scores")
     return [output, *(uris.join(output, name) for name in names)]
 
 

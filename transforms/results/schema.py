@@ -117,6 +117,17 @@ RUNS = pa.schema(
     metadata=METADATA,
 )
 
+ENTRIES = pa.schema(  # the user's own columns follow these
+    {
+        "uri": pa.string(),
+        "entry": pa.string(),
+        "manifest_uri": pa.string(),
+        "entry_updated_at": _TIME,
+    },
+    metadata=METADATA,
+)
+OWN_ENTRY_COLUMNS = frozenset(ENTRIES.names)
+
 MARKS = pa.schema(
     [
         *[

@@ -4,12 +4,13 @@ import hashlib
 import time
 import uuid
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 
 from cmfd import Settings
 from cmfd.decoding import Limits, UnreadableImage, too_many_bytes
 from cmfd.steps import COMPARE, Step, to_result
 from transforms import storage
-from transforms.results import Row, schema, to_row
+from transforms.results import Row, kept_files, schema, to_row
 from transforms.sandbox import messages, pool
 from transforms.scanning.header import check_header_at
 from transforms.storage import File, StoreError, uris
@@ -44,14 +45,20 @@ class ImageInProgress:
     _file: File
     _limits: Limits
     _data: bytes | None = field(default=None, repr=False)
+    _keeps_flagged_in: str | None = None
     _settings: Settings | None = None
     _steps: tuple[Step, ...] = field(default=(), repr=False)
     _seconds_used: float = 0.0
     _ticket: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
-def start(file: File, limits: Limits, data: bytes | None = None) -> ImageInProgress:
-    """An image that no stage has seen yet. Give its `data` if that is already in hand."""
+def start(
+    file: File, limits: Limits, data: bytes | None = None, keeps_flagged_in: str | None = None
+) -> ImageInProgress:
+    """An image that no stage has seen yet. Give its `data` if that is already in hand.
+
+    If it is flagged, `finish` stores a copy of it in the output `keeps_flagged_in`.
+    """
     row = {
         "uri": uris.public(file.uri),
         "status": schema.OK,
@@ -59,7 +66,19 @@ def start(file: File, limits: Limits, data: bytes | None = None) -> ImageInProgr
         "file_version": file.version,
         "limits": str(limits),
     }
-    return ImageInProgress(row, file, limits, data)
+    return ImageInProgress(row, file, limits, data, keeps_flagged_in)
+
+
+def finish(image: ImageInProgress) -> Row:
+    """The row of an image that has passed every stage. A copy is stored before its row can be."""
+    if image._keeps_flagged_in and image._data and image.row.get("forged"):
+        kept_files.write(image._keeps_flagged_in, image.row["sha256"], image._data)
+    return dict.fromkeys(schema.RESULTS.names) | image.row | {"scanned_at": datetime.now(UTC)}
+
+
+def with_columns(image: ImageInProgress, columns: Row) -> ImageInProgress:
+    """`image` with more keys in its row. The stages pass them on."""
+    return replace(image, row=image.row | columns)
 
 
 def failed(image: ImageInProgress, status: str, error: str) -> ImageInProgress:
@@ -175,6 +194,10 @@ class _Attempt:
         if len(data) > limit:
             raise too_many_bytes(limit)
         self._data, self._opening_seconds = data, time.perf_counter() - start
+        if (
+            self._image._keeps_flagged_in
+        ):  # a second download might be refused, or bring other bytes
+            self._image = replace(self._image, _data=data)
         self._row.update(file_size=len(data), sha256=hashlib.sha256(data).hexdigest())
         self._row["read_seconds"] = self._opening_seconds
 

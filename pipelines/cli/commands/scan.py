@@ -5,7 +5,7 @@ An interrupted scan resumes, and a later one scans only what is new or changed.
 examples:
   cmfd scan photos --output out
   cmfd scan 's3://archive/2025/**/*.jpg' --output s3://audits/archive --fail-on-forgery
-  cmfd scan --manifest uploads.csv --output out --preset fast
+  cmfd scan --manifest uploads.csv --keep-column claim --output out --preset fast
 
 exit status:
   0    the scan finished, flagged and unreadable images included
@@ -27,7 +27,8 @@ from pipelines.cli.progress_display import showing
 from pipelines.cli.summary import print_summary, take_as_reported
 from transforms.audit import Alerts, Allowance, alerts
 from transforms.errors import UsageError, UserError
-from transforms.inputs import Filter
+from transforms.inputs import Columns, Filter
+from transforms.results import schema
 from transforms.storage import uris
 
 FORGERY_FOUND, TOO_MANY_FAILURES = 3, 4
@@ -51,6 +52,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a list of images as text, CSV or Parquet; may be given more than once",
     )
     for flag, meaning in (
+        ("--uri-column", "a manifest's column of images, or of lists of them (default: guess one)"),
+        ("--keep-column", "a manifest's column to carry into entries/, the report and exports"),
+    ):
+        parser.add_argument(
+            flag,
+            action="append",
+            default=[],
+            type=location,
+            metavar="NAME",
+            help=f"{meaning}; may be given more than once",
+        )
+    for flag, meaning in (
         ("--include", "scan only the files that match, such as '*.tif' or '2025/**/raw'"),
         ("--exclude", "leave out the files and folders that match"),
     ):
@@ -71,6 +84,11 @@ def _add_audit_arguments(audits: argparse._ActionsContainer) -> None:
         "--fail-on-forgery",
         action="store_true",
         help=f"exit with status {FORGERY_FOUND} if this run flags an image",
+    )
+    audits.add_argument(
+        "--keep-flagged",
+        action="store_true",
+        help="store a copy of each flagged file in the output, for the report and exports",
     )
     audits.add_argument(
         "--max-failures",
@@ -101,12 +119,14 @@ def _add_audit_arguments(audits: argparse._ActionsContainer) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.inputs and not args.manifest:
         raise UsageError("nothing to scan; name an INPUT or a --manifest")
-    told, moved = _alerts_from(args), _moves_from(args)
+    told, moved, columns = _alerts_from(args), _moves_from(args), _columns_from(args)
     scan = replace(
         scan_from(args, args.inputs, args.manifest),
         chosen=Filter(tuple(args.include), tuple(args.exclude)),
         moved=moved,
         alerts=told,
+        manifest_columns=columns,
+        keep_flagged=args.keep_flagged,
     )
 
     from pipelines.runners import launch
@@ -137,6 +157,19 @@ def _alerts_from(args: argparse.Namespace) -> Alerts:
         except UserError as error:
             raise UsageError(*error.args) from None
     return Alerts(args.max_failures, notify)
+
+
+def _columns_from(args: argparse.Namespace) -> Columns:
+    columns = Columns(tuple(dict.fromkeys(args.uri_column)), tuple(dict.fromkeys(args.keep_column)))
+    if any(columns) and not args.manifest:
+        raise UsageError("--keep-column and --uri-column name the columns of a --manifest")
+    for name in columns.keep:
+        if name.lower() in schema.OWN_ENTRY_COLUMNS:  # SQL takes no account of case
+            raise UsageError(
+                f"cannot keep {name!r}, as entries/ has its own column of that name. The images' "
+                "column is always kept, as `entry`; rename any other in the manifest"
+            )
+    return columns
 
 
 def _moves_from(args: argparse.Namespace) -> tuple[tuple[str, str], ...]:

@@ -4,7 +4,7 @@ import pytest
 
 from tests.scanning import write
 from transforms import inputs
-from transforms.inputs import Filter
+from transforms.inputs import Entry, Filter
 
 TREE = [
     *("a.jpg", "b.tif", "thumbs/c.jpg", "2024/thumbs/d.jpg", "2024/raw/e.tif", "e\u0301/f.jpg"),
@@ -59,7 +59,8 @@ def test_an_excluded_folder_is_not_entered(root):
 def test_a_manifests_entries_are_judged_too(tmp_path):
     def reason(name):
         source = inputs.Inputs([], chosen=Filter(("*.jpg",), ("old",)))
-        return source.entry(f"{tmp_path}/{name}", f"{tmp_path}/old/list.txt").left_out
+        entry = Entry(f"{tmp_path}/{name}", name, f"{tmp_path}/old/list.txt", {})
+        return source.locate(entry).left_out
 
     assert [reason(name) for name in ("old/a.jpg", "#recycle/a.jpg")] == ["", ""]
     assert {reason(name) for name in ("old/a.png", "old/old/a.jpg", "x/old/a.jpg")} == {"excluded"}

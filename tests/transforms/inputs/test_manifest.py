@@ -26,11 +26,15 @@ URIS = ["s3://b/a.jpg", "s3://b/été 50% [1]+#2.PNG"]
 A, B = URIS
 
 
+def uris_in(manifest):
+    return [entry.uri for entry in read_manifest(manifest)]
+
+
 @pytest.fixture
 def read(tmp_path):
     def read(content, name="manifest.csv"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return list(read_manifest(str(tmp_path / name)))
+        return uris_in(str(tmp_path / name))
 
     return read
 
@@ -133,7 +137,7 @@ def test_on_another_store():
     folder = f"memory://{uuid.uuid4().hex}"
     fsspec.filesystem("memory").pipe(f"{folder}/lists/m.txt", f"./a.jpg\n../b.jpg\n{A}".encode())
     expected = [f"{folder}/lists/a.jpg", f"{folder}/b.jpg", A]
-    assert list(read_manifest(f"{folder}/lists/m.txt")) == expected
+    assert uris_in(f"{folder}/lists/m.txt") == expected
 
 
 def test_on_a_web_server_that_cannot_seek(tmp_path):
@@ -143,7 +147,7 @@ def test_on_a_web_server_that_cannot_seek(tmp_path):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         site = f"http://127.0.0.1:{server.server_port}"
         try:
-            assert list(read_manifest(f"{site}/m.parquet")) == [f"{site}/a%20%231.jpg", A]
+            assert uris_in(f"{site}/m.parquet") == [f"{site}/a%20%231.jpg", A]
         finally:
             server.shutdown()
 
@@ -166,7 +170,7 @@ def test_gzip_and_a_folder_of_parts(tmp_path):
     (tmp_path / "part-0.csv.gz").write_bytes(gzip.compress(f"uri\n{A}\n".encode()))
     (tmp_path / "part-1.parquet").write_bytes(parquet(uri=[B], thumbnail=["t.jpg"]))
     (tmp_path / "_metadata").write_bytes(b"\0")
-    assert sorted(read_manifest(str(tmp_path))) == URIS
+    assert sorted(uris_in(str(tmp_path))) == URIS
 
 
 @pytest.mark.parametrize("content", ["", "\n\n", "uri\n", "id,uri\n", parquet(uri=[])], ids=len)
@@ -202,7 +206,7 @@ def test_a_missing_manifest(tmp_path):
 def test_entries_come_before_the_end_is_read(tmp_path):
     (tmp_path / "m.txt").write_text(f"{A}\n" * 5000 + "\0")
     entries = read_manifest(str(tmp_path / "m.txt"))
-    assert list(islice(entries, 5000)) == [A] * 5000
+    assert [entry.uri for entry in islice(entries, 5000)] == [A] * 5000
     with pytest.raises(UserError):
         next(entries)
 
@@ -221,7 +225,7 @@ def test_any_table_that_csv_writes_is_read_back(names, note, separator, encoding
         [("note", "uri"), *((note, u) for u in expected)]
     )
     fsspec.filesystem("memory").pipe("/table.csv", table.getvalue().encode(encoding))
-    assert list(read_manifest("memory://table.csv")) == expected
+    assert uris_in("memory://table.csv") == expected
 
 
 def lines_named(message):
@@ -292,9 +296,9 @@ def test_every_line_ends_as_an_image_or_in_a_message(
         lines.append(line.replace("@", f"n{number}n"))
     fsspec.filesystem("memory").pipe("/fuzz.csv", "\n".join(lines).encode())
     try:
-        entries = list(read_manifest("memory://fuzz.csv"))
+        entries = uris_in("memory://fuzz.csv")
     except UserError as error:
-        assert lines_named(str(error)) or "heading `uri`" in str(error)
+        assert lines_named(str(error)) or "--uri-column" in str(error)
         return
     taken = set(map(int, re.findall(r"n(\d+)n", " ".join(entries))))
     unexplained = set(range(first, len(lines) + 1)) - lines_named(" ".join(caplog.messages))
@@ -318,7 +322,7 @@ def test_names_are_found_in_an_ascii_locale(tmp_path):
     (folder / "m.txt").write_text("café.jpg\n")
     program = (
         "import sys; from transforms import inputs, storage;"
-        "(uri,) = inputs.read_manifest(sys.argv[1] + '/m.txt');"
+        "((uri, *_),) = inputs.read_manifest(sys.argv[1] + '/m.txt');"
         "listed = [file.uri for file in storage.listing.files(sys.argv[1])];"
         "print(sys.getfilesystemencoding(), ascii(uri), uri in listed, storage.read_bytes(uri))"
     )

@@ -139,7 +139,7 @@ def test_a_manifest_that_is_gzip_encoded_or_meets_a_503(remote, monkeypatch):
     encoded = remote.put("encoded.txt", gzip.compress(text))
     assert storage.read_bytes(encoded, first=64) == text[:64]
     for uri in (encoded, remote.put("m.parquet", table.getvalue())):
-        entries = read_manifest(uri)
+        entries = (entry.uri for entry in read_manifest(uri))
         remote.proxy.fail("GET", 503, times=1)
         first = next(entries)
         remote.proxy.fail("GET", 503, times=1)

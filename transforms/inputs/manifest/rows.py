@@ -14,12 +14,12 @@ from itertools import count
 from typing import BinaryIO, NamedTuple
 
 from transforms.inputs.manifest.columns import BadManifest, is_location
-from transforms.inputs.manifest.remarks import NO_IMAGE, ONE_ROW, STRAY_QUOTES
+from transforms.inputs.manifest.line_warnings import MULTILINE_ROW, NO_IMAGE, STRAY_QUOTES
 
 UNCLOSED = "has a stray quotation mark"
 
 _LONGEST_ROW = 1 << 26  # characters
-_MARKS = {  # UTF-32 first, since its mark starts with UTF-16's
+_BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -30,12 +30,25 @@ _COMMENT = re.compile(r"```|#+ |#[^.,;|\t]*$")  # but not "#1.jpg", nor the head
 
 
 class Row(NamedTuple):
-    """The cells in the lines `first` to `last`, counted from 1. A comment has none."""
+    """The cells in the lines `first` to `last`, counted from 1. A comment has none.
+
+    `values` are the same cells as data: they keep the padding inside quotes, and a lone quote.
+    """
 
     first: int
     last: int
     cells: list[str]
-    remark: str | None = None
+    values: list[str]
+    warning: str | None = None
+
+
+class _Split(NamedTuple):
+    """Some text as cells and values, whether it ends inside quotes, and whether one is stray."""
+
+    cells: list[str]
+    values: list[str]
+    is_open: bool
+    is_stray: bool
 
 
 def read_lines(file: BinaryIO) -> Iterator[str]:
@@ -56,7 +69,7 @@ def read_lines(file: BinaryIO) -> Iterator[str]:
 
 def text_encoding(head: bytes) -> str:
     """The kind of Unicode in a file that starts with `head`."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     # Paths are mostly ASCII, so UTF-16 without a mark has a zero in every other byte.
@@ -81,43 +94,41 @@ def read_rows(text: Iterable[str], separator: str | None) -> Iterator[Row]:
     while (line := take()) is not None:
         taken = [line]
         if _COMMENT.match(line):
-            found = [Row(number, number, [], NO_IMAGE)]
-        elif separator is None:
-            found = [Row(number, number, [_unquoted(trim(line))])]
-        elif '"' not in line:
-            found = [Row(number, number, list(map(trim, line.split(separator))))]
+            found = [Row(number, number, [], [], NO_IMAGE)]
+        elif separator is None or '"' not in line:
+            cells = list(map(trim, line.split(separator))) if separator else [_unquoted(trim(line))]
+            found = [Row(number, number, cells, cells)]
         else:
             found = _quoted_rows(taken, iter(take, None), separator, number)
         used = found[-1].last - number + 1
         ahead.extendleft(reversed(taken[used:]))
         number += used
-        yield from (row for row in found if row.remark or any(row.cells))
+        yield from (row for row in found if row.warning or any(row.cells))
 
 
 def _quoted_rows(taken: list[str], more: Iterator[str], separator: str, first: int) -> list[Row]:
     """The row that starts in `taken[0]`. Adds to `taken` the lines that it had to look at."""
-    cells, is_open, is_stray = _cells(taken[0], separator)
-    alone = Row(first, first, cells, UNCLOSED)
+    cells, values, is_open, is_stray = _split_cells(taken[0], separator)
     length = 0
     while is_open and length < _LONGEST_ROW and (line := next(more, None)) is not None:
         taken.append(line)
         length += len(line)
         if '"' in line:  # it goes on with the open cell
-            _, is_open, is_stray = _cells(f'"{line}', separator, is_continued=True)
+            _, _, is_open, is_stray = _split_cells(f'"{line}', separator, is_continued=True)
     if is_open or is_stray:
-        return [alone]
+        return [Row(first, first, cells, values, UNCLOSED)]
     if len(taken) == 1:
-        return [Row(first, first, cells)]
-    cells = _cells("".join(taken), separator)[0]
-    if _are_rows(taken, cells, separator):
+        return [Row(first, first, cells, values)]
+    cells, values, _, _ = _split_cells("".join(taken), separator)
+    if _has_swallowed_rows(taken, cells, separator):
         return [
-            Row(number, number, _cells(line, separator)[0], STRAY_QUOTES)
+            Row(number, number, *_split_cells(line, separator)[:2], STRAY_QUOTES)
             for number, line in enumerate(taken, first)
         ]
-    return [Row(first, first + len(taken) - 1, cells, ONE_ROW)]
+    return [Row(first, first + len(taken) - 1, cells, values, MULTILINE_ROW)]
 
 
-def _are_rows(text: list[str], cells: list[str], separator: str) -> bool:
+def _has_swallowed_rows(text: list[str], cells: list[str], separator: str) -> bool:
     """Whether two stray quotation marks have made one cell of several rows, images and all."""
     spanning = (cell.replace("\n", separator) for cell in cells if "\n" in cell)
     swallowed = any(is_location(trim(part)) for cell in spanning for part in cell.split(separator))
@@ -125,23 +136,23 @@ def _are_rows(text: list[str], cells: list[str], separator: str) -> bool:
     return swallowed and 2 * sum(width >= len(cells) for width in widths) > len(widths)
 
 
-def _cells(text: str, separator: str, is_continued: bool = False) -> tuple[list[str], bool, bool]:
-    """The cells of `text`, whether the last one's quotes are still open, and whether one is stray.
-
-    A cell that is not properly quoted is taken as it stands, as in `"Vista" at dusk`.
-    """
+def _split_cells(text: str, separator: str, is_continued: bool = False) -> _Split:
+    """A cell that is not properly quoted is taken as it stands, as in `"Vista" at dusk`."""
     cells: list[str] = []
+    values: list[str] = []
     is_open = is_stray = False
     for match in _cell_pattern(separator).finditer(text):
         if match["quoted"] is not None:
-            cells.append(trim(match["quoted"].replace('""', '"')))
+            values.append(match["quoted"].replace('""', '"'))
+            cells.append(trim(values[-1]))
             continue
         cell = trim(match["bare"])
         if cell.startswith('"') and not is_open:
             is_open = match["open"] is not None
             is_stray |= not is_open and (cell.count('"') % 2 == 1 or (is_continued and not cells))
         cells.append(cell.strip('"') if cell.count('"') == 1 else cell)
-    return cells, is_open and not is_stray, is_stray
+        values.append(cell)
+    return _Split(cells, values, is_open and not is_stray, is_stray)
 
 
 @functools.cache

@@ -26,14 +26,25 @@ class Resolver:
         self._code_pages = list(_CODE_PAGES)
 
     def resolve(self, entry: str) -> str:
+        """The normalized URI of a path or URL as the manifest spells it."""
         if _UNDECODED.search(entry):
-            return self._resolve_legacy(entry.encode(errors="surrogateescape"))
+            return self._resolve_code_page(entry.encode(errors="surrogateescape"))
         return self._absolute(entry)
+
+    def decode(self, cell: str) -> str:
+        """A cell as valid Unicode: bytes that are not UTF-8 are read in the likeliest code page."""
+        if cell.isascii() or not _UNDECODED.search(cell):
+            return cell
+        data = cell.encode(errors="surrogateescape")
+        for page in self._code_pages:
+            with contextlib.suppress(UnicodeError):
+                return data.decode(page)
+        return data.decode(_CODE_PAGES[0], "replace")
 
     def exists(self, entry: str) -> bool:
         return _exists(self.resolve(entry))
 
-    def _resolve_legacy(self, entry: bytes) -> str:
+    def _resolve_code_page(self, entry: bytes) -> str:
         """A file does not say which code page it is in, but only the right one names real files."""
         readings: dict[str, list[str]] = {}
         for page in self._code_pages:
