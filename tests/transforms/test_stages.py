@@ -202,10 +202,12 @@ def test_the_metrics_count_every_frame(tmp_path):
     images | MatchWords() | MatchPhrases() | LocalizeForgeries() | WriteResults(tmp_path / "out")
     metrics = pipeline.run().metrics().query()
     [row] = stored_rows(tmp_path / "out")
-    timers = {metric.key.metric.name: metric.result for metric in metrics["distributions"]}
-    for stage in schema.STAGES:
-        timer = timers[f"{stage}_milliseconds"]
-        assert (timer.count, timer.sum) == (3, pytest.approx(1000 * row[f"{stage}_seconds"], abs=2))
+    for stage in schema.STAGES:  # a timer has a result for each step of the graph that feeds it
+        name = f"{stage}_milliseconds"
+        timers = [one.result for one in metrics["distributions"] if one.key.metric.name == name]
+        assert sum(timer.count for timer in timers) == 3
+        total = sum(timer.sum for timer in timers)
+        assert total == pytest.approx(1000 * row[f"{stage}_seconds"], abs=2)
 
 
 def test_a_copy_in_one_dye_is_found():
