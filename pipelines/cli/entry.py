@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 import cmfd
-from pipelines.runners.local import patches
+from pipelines.runners.local import startup
 from transforms.errors import UsageError, UserError, printable
 
 COMMANDS = {
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         words = sys.argv[1:] if argv is None else argv
         args = parse(words)
         if argv is None and getattr(args, "runner", None) == "direct":  # the process is ours alone
-            patches.import_beam()
+            startup.import_beam()
         status = _run(args, words)
         sys.stdout.flush()
         return status

@@ -3,13 +3,13 @@
 import argparse
 import importlib
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from itertools import pairwise
-from tempfile import TemporaryDirectory
+from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
@@ -24,7 +24,7 @@ HOW_TO_RESUME = "Run the same command again to resume."
 
 
 class Job:
-    """A job may be only translated, or submitted and left to itself, or awaited."""
+    """A graph's run. By Beam's options it is only translated, or submitted, or also awaited."""
 
     def __init__(self, options: PipelineOptions, beam_args: Sequence[str], is_local: bool) -> None:
         given = _check_beam_args(beam_args, options)
@@ -36,25 +36,24 @@ class Job:
     @contextmanager
     def pipeline(self, output: str, spills: bool = False) -> Iterator[beam.Pipeline]:
         """A new pipeline, with room for temporary files even where only `output` is writable."""
-        # Beam would make a folder that only other kinds of graph use, and that outlives a kill.
-        with mock.patch("apache_beam.pipeline.tempfile", mkdtemp=lambda **_: "", create=True):
-            pipeline = beam.Pipeline(options=self._options)
         scratch = results.scratch_folder(output)
         with ExitStack() as stack:
             if scratch and not self._is_local:  # Beam never removes what it stages for a cluster
-                scratch = stack.enter_context(TemporaryDirectory(prefix=".cmfd-", dir=scratch))
-            stack.enter_context(mock.patch("tempfile.tempdir", scratch))
+                folder = tempfile.TemporaryDirectory(prefix=".cmfd-", dir=scratch)
+                scratch = stack.enter_context(folder)
+            stack.callback(setattr, tempfile, "tempdir", tempfile.tempdir)
+            tempfile.tempdir = scratch
             stack.enter_context(spill.spilling(scratch if spills else None))
-            yield pipeline
+            yield _new_pipeline(self._options, can_write=scratch is not None)
 
-    def run(self, pipeline: beam.Pipeline, showing: AbstractContextManager[None]) -> None:
-        """Run the finished graph. An awaited job runs within `showing`."""
+    def run(self, pipeline: beam.Pipeline, progress_display: AbstractContextManager[None]) -> None:
+        """Run the finished graph. An awaited job runs within `progress_display`."""
         storage_options.send_to_workers(pipeline)
         if not self.is_awaited:
             pipeline.run()
             return
         self.has_started = True
-        with showing:
+        with progress_display:
             pipeline.run().wait_until_finish()
 
 
@@ -79,8 +78,24 @@ def prepared(
         raise kind(f"{str(interrupt) or 'interrupted'}. {HOW_TO_RESUME}") from None
 
 
+def _new_pipeline(options: PipelineOptions, can_write: bool) -> beam.Pipeline:
+    """A pipeline without the temporary folder that Beam makes for cross-language transforms.
+
+    That folder would outlive a killed scan. Where nothing is writable, making it would fail.
+    """
+    if can_write:
+        pipeline = beam.Pipeline(options=options)
+        if folder := getattr(pipeline, "local_tempdir", None):
+            Path(folder).rmdir()
+        return pipeline
+    with ExitStack() as stack:
+        stack.callback(setattr, tempfile, "mkdtemp", tempfile.mkdtemp)
+        tempfile.mkdtemp = lambda *_, **__: ""  # type: ignore[assignment]
+        return beam.Pipeline(options=options)
+
+
 def _check_beam_args(beam_args: Sequence[str], options: PipelineOptions) -> dict[str, Any]:
-    """The values of Beam's options. Beam would pass over a mistyped name or a stray word."""
+    """The values of Beam's options. Raises UsageError for a word that Beam would ignore."""
     if not beam_args:
         return {}
     parsers: list[argparse.ArgumentParser] = []
@@ -98,12 +113,12 @@ def _check_beam_args(beam_args: Sequence[str], options: PipelineOptions) -> dict
 
 
 class _Terminated(KeyboardInterrupt):
-    """It is raised anywhere, so it must not be an error that a retry would swallow."""
+    """SIGTERM arrived. It is no `Exception`, so that a retry cannot swallow it."""
 
 
 @contextmanager
 def _stopping_on_sigterm() -> Iterator[None]:
-    """Stop as tidily for a scheduler as for Ctrl-C."""
+    """Within the context, SIGTERM raises `_Terminated`, which cleans up as Ctrl-C does."""
 
     def stop(*_: object) -> None:
         raise _Terminated("stopped by SIGTERM")

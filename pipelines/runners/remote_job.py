@@ -1,4 +1,4 @@
-"""What a job on any cluster promises: it ends well or names the cause, and never outlives us."""
+"""Wait for a job on a cluster: name the cause if it fails, and cancel it if the wait is stopped."""
 
 import sys
 from abc import ABC, abstractmethod
@@ -18,7 +18,7 @@ class RemoteJob(PipelineResult, ABC):
     def wait_until_finish(self, duration: None = None) -> str:
         """Wait for the end, and raise UserError unless it is a good one. Ctrl-C cancels the job."""
         try:
-            self._state, cause = self._follow()
+            self._state, cause = self._await_end()
         except BaseException:
             self.cancel()
             raise
@@ -32,10 +32,10 @@ class RemoteJob(PipelineResult, ABC):
         try:
             self._cancel()
         except UserError:
-            say(f"could not cancel the job, so it may still be running: {self.page}")
+            print_note(f"could not cancel the job, so it may still be running: {self.page}")
 
     @abstractmethod
-    def _follow(self) -> tuple[str, str]:
+    def _await_end(self) -> tuple[str, str]:
         """Wait for the end. Returns the final `PipelineState`, and the cause if it is a failure."""
 
     @abstractmethod
@@ -43,6 +43,6 @@ class RemoteJob(PipelineResult, ABC):
         """Ask the service to stop the job. Raises UserError if it cannot be asked."""
 
 
-def say(message: str) -> None:
-    """Tell the user something about the job, beside its progress."""
+def print_note(message: str) -> None:
+    """Print a line about the job to standard error."""
     print(f"cmfd: {message}", file=sys.stderr, flush=True)

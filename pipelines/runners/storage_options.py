@@ -15,15 +15,19 @@ from transforms.storage import options
 def send_to_workers(pipeline: beam.Pipeline) -> None:
     """Make whatever process loads a step of the finished `pipeline` adopt the options in force."""
     if options.exported():
-        pipeline.visit(_Attach())
+        pipeline.visit(_AttachOptions())
 
 
-class _Attach(PipelineVisitor):
+class _AttachOptions(PipelineVisitor):
+    """Gives each DoFn of a graph an `_AdoptedWhenLoaded`."""
+
     def visit_transform(self, node: AppliedPTransform) -> None:
         if isinstance(node.transform, beam.ParDo):
             node.transform.fn.storage_options = _AdoptedWhenLoaded()
 
 
 class _AdoptedWhenLoaded:
+    """Unpickling this puts in force the storage options of the process that pickled it."""
+
     def __reduce__(self) -> tuple[Callable[[str], None], tuple[str]]:
         return options.adopt, (options.exported(),)

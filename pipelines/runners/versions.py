@@ -1,4 +1,4 @@
-"""A job whose parts hold different versions fails on the cluster, late. So compare them first."""
+"""Check that this process and a cluster have the same Beam and Python, before a job starts."""
 
 import re
 import sys

@@ -1,3 +1,3 @@
-"""Google Cloud Dataflow."""
+"""Run a graph on Google Cloud Dataflow."""
 
 __all__ = ["options"]

@@ -13,7 +13,7 @@ from apache_beam.runners.runner import PipelineResult
 from google.api_core.exceptions import GoogleAPIError
 from google.auth.exceptions import GoogleAuthError
 
-from pipelines.runners.remote_job import RemoteJob, say
+from pipelines.runners.remote_job import RemoteJob, print_note
 from transforms.errors import UserError
 from transforms.storage import uris
 
@@ -31,12 +31,12 @@ class DataflowRunner(dataflow_runner.DataflowRunner):
         except _REFUSALS as error:
             raise UserError(f"Dataflow did not take the job: {_one_line(error)}") from None
         if options.view_as(TestOptions).dry_run:
-            say("the job was translated for Dataflow, and not submitted")
+            print_note("the job was translated for Dataflow, and not submitted")
         elif cloud.template_location:
-            say(f"the job was written to {cloud.template_location}")
+            print_note(f"the job was written to {cloud.template_location}")
         else:
             result = _DataflowJob(result, self, cloud)
-            say(f"the job is at {result.page}")
+            print_note(f"the job is at {result.page}")
         return result
 
 
@@ -53,7 +53,7 @@ class _DataflowJob(RemoteJob):
         )
         self._job, self._runner = job, runner
 
-    def _follow(self) -> tuple[str, str]:
+    def _await_end(self) -> tuple[str, str]:
         try:
             return self._job.wait_until_finish(), ""
         except dataflow_runner.DataflowRuntimeException:

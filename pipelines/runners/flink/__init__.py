@@ -1,3 +1,3 @@
-"""A Flink cluster."""
+"""Run a graph on a Flink cluster."""
 
 __all__ = ["options", "worker_pool"]

@@ -42,11 +42,11 @@ class JobManager:
     url: str
 
     def cluster(self) -> Cluster:
-        overview = self._ask("GET", "overview")
+        overview = self._request("GET", "overview")
         if "flink-version" not in overview:
             raise UserError(f"{uris.public(self.url)} is not Flink; {_ADVICE}")
         # A TaskManager's path is its RPC address: pekko.tcp://flink@HOST:PORT/user/rpc/...
-        paths = [each["path"] for each in self._ask("GET", "taskmanagers")["taskmanagers"]]
+        paths = [each["path"] for each in self._request("GET", "taskmanagers")["taskmanagers"]]
         return Cluster(
             series=".".join(re.split("[.-]", overview["flink-version"])[:2]),
             task_managers=len(paths),
@@ -57,33 +57,34 @@ class JobManager:
     def upload(self, jar: BinaryIO) -> str:
         """Upload a jar, and return its id."""
         files = {"jarfile": ("cmfd.jar", jar)}
-        answer = self._ask("POST", "jars/upload", _SUBMIT_SECONDS, files=files)
+        answer = self._request("POST", "jars/upload", _SUBMIT_SECONDS, files=files)
         return answer["filename"].rpartition("/")[2]
 
     def start(self, jar: str, entry_class: str, job: str) -> None:
         """Start the job of an uploaded jar, under the id `job`, and delete the jar."""
         try:
             request = {"entryClass": entry_class, "jobId": job}
-            self._ask("POST", f"jars/{jar}/run", _SUBMIT_SECONDS, json=request)
+            self._request("POST", f"jars/{jar}/run", _SUBMIT_SECONDS, json=request)
         finally:
             with suppress(UserError):
-                self._ask("DELETE", f"jars/{jar}")
+                self._request("DELETE", f"jars/{jar}")
 
     def state(self, job: str) -> str:
-        """Flink caches this together with `failures`, so a failed job's cause is there too."""
-        return self._ask("GET", f"jobs/{job}")["state"]
+        """A job's state, such as "RUNNING". Once it is "FAILED", `failures` has the cause."""
+        return self._request("GET", f"jobs/{job}")["state"]
 
     def failures(self, job: str) -> list[tuple[int, str]]:
         """The time in milliseconds and the root cause of a job's failures, oldest first."""
-        entries = self._ask("GET", f"jobs/{job}/exceptions")["exceptionHistory"]["entries"]
+        entries = self._request("GET", f"jobs/{job}/exceptions")["exceptionHistory"]["entries"]
         return sorted((entry["timestamp"], root_cause(entry["stacktrace"])) for entry in entries)
 
     def cancel(self, job: str) -> None:
-        self._ask("PATCH", f"jobs/{job}?mode=cancel")
+        self._request("PATCH", f"jobs/{job}?mode=cancel")
 
-    def _ask(
+    def _request(
         self, method: str, path: str, seconds: float = _ANSWER_SECONDS, **body: Any
     ) -> dict[str, Any]:
+        """The JSON answer to a request for `path`, which may take up to `seconds`."""
         where = uris.public(self.url)
         try:
             response = requests.request(method, f"{self.url}/v1/{path}", timeout=seconds, **body)

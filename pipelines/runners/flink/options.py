@@ -15,7 +15,7 @@ from apache_beam.options.pipeline_options import (
 from pipelines.runners.flink import worker_pool
 from pipelines.runners.flink.api import JobManager
 from pipelines.runners.flink.runner import BUILD_THE_JAR, FlinkJarRunner
-from pipelines.runners.remote_job import say
+from pipelines.runners.remote_job import print_note
 from transforms.errors import UsageError, UserError
 from transforms.storage import uris
 
@@ -91,9 +91,11 @@ def options(
             "Flink has no free slot; add TaskManagers or, if it starts them itself, pass --workers"
         )
     if cluster.task_managers and flink.parallelism > cluster.free_slots:
-        say(f"the job needs {flink.parallelism} slots, and Flink has {cluster.free_slots} free")
+        print_note(
+            f"the job needs {flink.parallelism} slots, and Flink has {cluster.free_slots} free"
+        )
     if not cluster.on_this_machine and (path := next(filter(uris.is_local, locations), None)):
-        say(f"{path} is a local path: every worker must have it mounted there")
+        print_note(f"{path} is a local path: every worker must have it mounted there")
 
     with _worker_pool(chosen, cluster.on_this_machine) as pool:
         if pool:

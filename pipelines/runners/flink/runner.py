@@ -29,7 +29,7 @@ from google.protobuf.json_format import MessageToJson
 
 from pipelines.runners import versions
 from pipelines.runners.flink.api import JobManager, Refused
-from pipelines.runners.remote_job import RemoteJob, say
+from pipelines.runners.remote_job import RemoteJob, print_note
 from transforms.errors import UserError
 from transforms.storage import uris
 
@@ -64,7 +64,7 @@ class FlinkJarRunner(PipelineRunner):
             if not isinstance(error, Refused):
                 job.cancel()
             raise
-        say(f"the job is at {job.page}")
+        print_note(f"the job is at {job.page}")
         return job
 
 
@@ -76,7 +76,7 @@ class FlinkJob(RemoteJob):
     def _cancel(self) -> None:
         self.manager.cancel(self.id)
 
-    def _follow(self) -> tuple[str, str]:
+    def _await_end(self) -> tuple[str, str]:
         reported, answered = 0, time.monotonic()
         while True:
             time.sleep(POLL_SECONDS)
@@ -92,7 +92,7 @@ class FlinkJob(RemoteJob):
                 return _ENDED[state], cause
             if when > reported and state != "FAILING":
                 reported = when
-                say(f"Flink restarts the job after a failure: {cause}")
+                print_note(f"Flink restarts the job after a failure: {cause}")
 
 
 def _job_server(options: PipelineOptions) -> Path:

@@ -44,7 +44,7 @@ class _Pool(beam_fn_api_pb2_grpc.BeamFnExternalWorkerPoolServicer):
 
     def __init__(self) -> None:
         self._closing = threading.Event()
-        self._keepers: list[threading.Thread] = []
+        self._supervisors: list[threading.Thread] = []
 
     def StartWorker(
         self, request: beam_fn_api_pb2.StartWorkerRequest, context: grpc.ServicerContext
@@ -56,9 +56,9 @@ class _Pool(beam_fn_api_pb2_grpc.BeamFnExternalWorkerPoolServicer):
             stdin=subprocess.DEVNULL,
             process_group=0,
         )
-        keeper = threading.Thread(target=self._keep, args=(worker, request))
-        keeper.start()
-        self._keepers.append(keeper)
+        supervisor = threading.Thread(target=self._supervise, args=(worker, request))
+        supervisor.start()
+        self._supervisors.append(supervisor)
         return beam_fn_api_pb2.StartWorkerResponse()
 
     def StopWorker(
@@ -68,12 +68,13 @@ class _Pool(beam_fn_api_pb2_grpc.BeamFnExternalWorkerPoolServicer):
 
     def close(self) -> None:
         self._closing.set()
-        for keeper in self._keepers:
-            keeper.join()
+        for supervisor in self._supervisors:
+            supervisor.join()
 
-    def _keep(
+    def _supervise(
         self, worker: subprocess.Popen[bytes], request: beam_fn_api_pb2.StartWorkerRequest
     ) -> None:
+        """Kill a worker's process group once the pool closes or its TaskManager is gone."""
         while not self._closing.wait(_CHECK_SECONDS) and worker.poll() is None:
             try:
                 _provision_info(request, timeout=_CHECK_SECONDS)

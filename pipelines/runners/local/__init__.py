@@ -1,3 +1,3 @@
-"""This machine."""
+"""Run a graph on this machine."""
 
-__all__ = ["options", "patches"]
+__all__ = ["options", "startup"]

@@ -6,22 +6,21 @@ per worker, and fail the job when a worker crashes; `DirectRunner` would downloa
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from pipelines.runners.local import patches
 from transforms.errors import UserError
 from transforms.sandbox import pool, resources
 
-# Beam deals the work out to its threads once. Having more threads than workers evens it out, and
+# Beam divides the work among its threads once. Having more threads than workers evens it out, and
 # lets one image be downloaded while another is scanned.
 THREADS_PER_WORKER = 2
 
 
-class _Options(PipelineOptions):
-    """Beam parses the flags anew for each view, and asks for two views per step of the graph."""
+class _CachingOptions(PipelineOptions):
+    """Options that build each view once. Beam parses every flag anew, twice per step of a graph."""
 
     view_as = cache(PipelineOptions.view_as)  # views share their values, so none goes stale
 
@@ -32,25 +31,21 @@ def options(
 ) -> Iterator[PipelineOptions]:
     """Yield the options of a local job. Run it inside the context, whose end stops the workers."""
     workers = workers or resources.usable_workers()
-    chosen = _Options(
+    chosen = _CachingOptions(
         list(beam_args),
         runner="apache_beam.runners.portability.fn_api_runner.FnApiRunner",
         direct_running_mode="in_memory",
         direct_num_workers=THREADS_PER_WORKER * workers,
         pipeline_type_check=False,  # slow, and the tests on the other runners check the same graph
     )
-    with _sandboxes(workers), patches.applied():
+    with pool.using(pool.Pool(workers)):
         try:
             yield chosen
         except Exception as error:
-            raise _unwrapped(error) from None
+            raise _original_error(error) from None
 
 
-def _sandboxes(workers: int) -> AbstractContextManager[None]:
-    return pool.using(pool.Pool(workers))
-
-
-def _unwrapped(error: Exception) -> Exception:
+def _original_error(error: Exception) -> Exception:
     """The original UserError, if `error` is one that Beam has wrapped or annotated."""
     cause: BaseException | None = error
     while cause is not None:
