@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import sklearn
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
@@ -79,8 +81,22 @@ def train_trees(examples: Examples, count: int) -> Trees:
         l2_regularization=3.0, early_stopping=False, random_state=0,
     )  # fmt: skip
     boosted.fit(examples.inputs, examples.labels, examples.weights / examples.weights.mean())
+    some = examples.inputs[:1000]
+    with suppress(AttributeError, LookupError, TypeError, ValueError):
+        trees = _plain_trees(boosted, count)
+        errors = trees(some.T.astype(np.float32)) - boosted.decision_function(some)
+        if np.mean(np.abs(errors) < 1e-3) > 0.9:  # rounding may put an input past a threshold
+            return trees
+    raise RuntimeError(
+        f"cannot read the trees of scikit-learn {sklearn.__version__}; upgrade cmfd, or install "
+        "the scikit-learn that its constraints.txt names"
+    )
+
+
+def _plain_trees(boosted: HistGradientBoostingClassifier, count: int) -> Trees:
+    """A fitted classifier's trees, from its private attributes: there is no public view of them."""
     inputs, thresholds, leaves = [], [], []
-    for (tree,) in boosted._predictors:  # scikit-learn has no public view of them
+    for (tree,) in boosted._predictors:
         level, splits = tree.nodes[:1], []
         for _ in range(DEPTH):
             splits.append(level)

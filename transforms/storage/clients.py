@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import inspect
 import json
 import math
 import os
@@ -31,6 +32,16 @@ OBJECT_STORES = ("s3", "gs")  # flat name spaces, where an upload appears whole 
 SILENCE_SECONDS = 60  # a server that sends nothing for this long has failed
 
 _EXTRAS = {"s3": "s3", "gs": "gcs", "gcs": "gcs", "s3a": "s3"}
+# The private methods that this package calls, each with arguments like those that it passes.
+_PRIVATE_CALLS: dict[str, dict[str, tuple[tuple, dict[str, Any]]]] = {
+    "s3": {"_call_s3": (("get_object",), {"Bucket": "", "Key": ""})},
+    "gcs": {
+        "_call": (("GET", "b/{}/o", ""), {"json_out": True, "prefix": ""}),
+        "_set_session": ((), {}),
+        "_get_params": (({},), {}),
+        "_get_headers": (({},), {}),
+    },
+}
 _URL_CHARACTERS = "%/:?#[]@!$&'()*+,;="
 _ERROR_PAGE_BYTES = 4096
 _ERROR_CODE = re.compile(rb"(?<=<Code>)[\w.]+|Request has expired")
@@ -66,11 +77,25 @@ def locate(uri: str) -> tuple[fsspec.AbstractFileSystem, str]:
 @functools.cache
 def client(protocol: str, storage_options: str, pid: int) -> fsspec.AbstractFileSystem:
     """One client for each set of options and each process: sessions do not survive a fork."""
+    if extra := _EXTRAS.get(protocol):
+        _check_private_calls(fsspec.get_filesystem_class(protocol), extra)
     arguments = _arguments(protocol) | {"use_listings_cache": False, "skip_instance_cache": True}
     file_system = fsspec.filesystem(protocol, **arguments)
     if _EXTRAS.get(protocol) == "s3":
         file_system.retries = 1
     return file_system
+
+
+def _check_private_calls(client_class: type, extra: str) -> None:
+    """Raise UserError if s3fs or gcsfs has changed, which would look like a failing store."""
+    for name, (arguments, keywords) in _PRIVATE_CALLS[extra].items():
+        try:
+            inspect.signature(getattr(client_class, name)).bind(None, *arguments, **keywords)
+        except (AttributeError, TypeError):
+            raise UserError(
+                f"the installed {extra}fs has changed `{name}`, which cmfd needs; upgrade cmfd, "
+                f"or install the {extra}fs that its constraints.txt names"
+            ) from None
 
 
 def _arguments(protocol: str) -> dict[str, Any]:

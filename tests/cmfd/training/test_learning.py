@@ -35,3 +35,20 @@ def test_a_classifier_reads_its_inputs_by_name(examples):
 def test_one_class_alone_gives_a_constant_answer(examples):
     nothing = examples._replace(labels=np.zeros(1500))
     assert learning.train("abcde", nothing, Hyperparameters(4, 1, 0.01, 1, 32, trees=2))({}) < -5
+
+
+@pytest.mark.parametrize("name", ["_predictors", "_baseline_prediction"])
+@pytest.mark.parametrize("is_removed", [True, False])
+def test_a_scikit_learn_that_stores_its_trees_otherwise_is_named(
+    examples, monkeypatch, name, is_removed
+):
+    def fit(self, *arguments, real=HistGradientBoostingClassifier.fit):
+        answers = real(self, *arguments).decision_function(examples.inputs)
+        self.decision_function = lambda inputs: answers[: len(inputs)]
+        stored = vars(self).pop(name)
+        if not is_removed:
+            setattr(self, name, stored[1:] if name == "_predictors" else -stored)
+
+    monkeypatch.setattr(HistGradientBoostingClassifier, "fit", fit)
+    with pytest.raises(RuntimeError, match=r"cannot read the trees of scikit-learn \d"):
+        learning.train_trees(examples._replace(labels=examples.inputs[:, 0] > 1), 3)
