@@ -4,6 +4,7 @@ python -m benchmarks.audit_scale --rows 1000000 10000000
 
 The archive is one folder of files and many links to it, so each image is really listed. Its rows
 are made up, with a digest and a score of their own. Allow 300 bytes of disk a row.
+With --manifest, a CSV file names the images, and two of its columns are kept.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.dataset as ds
 from PIL import Image
 from skimage import data
 
@@ -32,16 +34,35 @@ FOLDERS_PER_RESULT = 50  # gives result files of about the size that folding doe
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 10_000_000])
-    for rows in parser.parse_args().rows:
+    parser.add_argument("--manifest", action="store_true")
+    args = parser.parse_args()
+    for rows in args.rows:
         with tempfile.TemporaryDirectory() as name:
             archive, output = Path(name, "archive"), Path(name, "out")
             images = write_audited_archive(Path(name), max(rows // FOLDER_FILES, 1))
+            if args.manifest:
+                measure_manifest(archive, output, images)
+                continue
             audit = measure("-m", "pipelines", "scan", archive, "--output", output)
             [run] = read_runs(output).to_pylist()
             if (run["scanned"], run["unchanged"]) != (0, images):
                 raise SystemExit(f"{run['scanned']} scanned and {run['unchanged']} unchanged")
             print(f"{images:,} rows, audit:  {audit}", flush=True)
             print(f"{images:,} rows, report: {measure('-m', 'pipelines', 'report', output)}")
+
+
+def measure_manifest(archive: Path, output: Path, images: int) -> None:
+    """The first audit writes `entries/`, and the second finds it unchanged."""
+    with (manifest := archive.with_name("manifest.csv")).open("w") as file:
+        print("claim,customer,path", file=file)
+        for number, path in enumerate(p for folder in archive.iterdir() for p in folder.iterdir()):
+            print(f"{number // 5:09},Customer {number // 20},{path}", file=file)
+    options = ["--manifest", manifest, "--keep-column=claim", "--keep-column=customer"]
+    for state in ("new", "unchanged"):
+        audit = measure("-m", "pipelines", "scan", *options, "--output", output)
+        print(f"{images:,} entries, {state}: {audit}", flush=True)
+    if (stored := ds.dataset(output / "entries").count_rows()) != images:
+        raise SystemExit(f"{stored} entries were stored")
 
 
 def write_audited_archive(root: Path, folders: int) -> int:
