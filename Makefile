@@ -6,8 +6,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 COMPILE := $(BIN)/python -m compileall -q cmfd transforms pipelines
 PYTEST := $(BIN)/python -m pytest
 PLAIN := .cache/plain
+LOWEST := .cache/lowest
 
-.PHONY: help demo test test-plain test-prism test-flink lint constraints chromium clean
+.PHONY: help demo test test-plain test-lowest test-prism test-flink lint constraints chromium clean
 
 help:  ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -26,6 +27,17 @@ test-plain: .venv/.development  ## test the wheel with no extras, in an environm
 	$(BIN)/python -m hatchling build --target wheel --directory $(PLAIN)
 	$(BIN)/uv pip install --quiet --python $(PLAIN) --compile-bytecode -c constraints.txt $(PLAIN)/*.whl
 	PLAIN=$(abspath $(PLAIN)) $(PYTEST) tests/test_plain_wheel.py $(ARGS)
+
+# `-r pyproject.toml` makes the wheel's dependencies direct ones. The tests that are left out expect
+# no extras.
+test-lowest: .venv/.development  ## test the wheel and its extras at their lowest allowed versions
+	rm -rf $(LOWEST)
+	$(BIN)/uv venv --quiet --python $(BIN)/python $(LOWEST)
+	$(BIN)/python -m hatchling build --target wheel --directory $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		-r pyproject.toml --extra s3 --extra gcs --extra fit $(LOWEST)/*.whl
+	LOWEST=1 PLAIN=$(abspath $(LOWEST)) $(PYTEST) tests/test_lowest_versions.py \
+		tests/test_plain_wheel.py -k 'not extra' $(ARGS)
 
 test-prism: .venv/.development  ## test DirectRunner on Prism, which it builds with Go
 	PRISM=$$(.ci/install-prism $(BIN)/python) && export PRISM && \
