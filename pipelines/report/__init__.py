@@ -1,7 +1,12 @@
-"""What a person looks at: the review page, and the picture of one image's stages."""
+"""What a person looks at: the review page and its server, and the picture of one image's stages."""
 
-from pipelines.report.build import build_report
+from pipelines.report.build import Report, build_report
+from pipelines.report.server import ReportServer
+from pipelines.report.session import ReviewSession
 from pipelines.report.stage_figure import draw_stages
-from pipelines.report.wording import describe_transform
+from pipelines.report.wording import describe_transform, plural
 
-__all__ = ["build_report", "describe_transform", "draw_stages", "inspection"]
+__all__ = [
+    "Report", "ReportServer", "ReviewSession", "build_report", "describe_transform", "draw_stages",
+    "inspection", "plural",
+]  # fmt: skip

@@ -2,9 +2,10 @@
 
 import io
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import IO, NamedTuple
 
 import cv2
@@ -12,11 +13,12 @@ import pyarrow as pa
 
 from pipelines.report import page
 from pipelines.report.evidence import Evidence, EvidenceFolder
+from pipelines.report.flagged import FlaggedFile, MaskFile
 from pipelines.report.originals import Problem, source_of
-from pipelines.report.shared_marks import SharedMarks
-from pipelines.report.survey import Flagged, MaskFile, Survey, survey_results
-from transforms import results, storage
+from pipelines.report.survey import Survey, survey_results
+from transforms import audit, results, storage
 from transforms.errors import UserError
+from transforms.results.marks import MarkIndex
 from transforms.storage import MISSING, StoreError, uris
 
 _THREADS = 8  # stores, codecs and OpenCV all work outside the interpreter's lock
@@ -24,49 +26,59 @@ _SURVEY_RETRIES = 3
 
 
 class Report(NamedTuple):
-    """Where the page is, how many of the flagged images it shows, and what ails those."""
+    """A page that has been written to `uri`."""
 
+    output: str
     uri: str
-    flagged: int
-    shown: int
+    data: page.Fields
+    """What the page was made from."""
+    files: list[FlaggedFile]
+    """Those that it shows."""
     problems: list[Problem]
-    set_apart: int
-    """Flagged files that an audit found to have gone. They count nowhere else."""
-    unused_marks: int
-    """Those that fit no flagged image."""
+    """What has become of those of them that no audit has found gone."""
+    findings: Counter[str]
+    """How many have each status, shown or not."""
+    marks: MarkIndex
 
 
 def build_report(
     output: str,
-    max_images: int,
+    max_files: int,
     on_progress: Callable[[int, int], None],
-    marks: Sequence[results.Mark] = (),
+    marks_files: Sequence[str] = (),
 ) -> Report:
-    """Write the page and its pictures. `on_progress` is told the images done, and their total.
+    """Write the page and its pictures. `on_progress` is told the files done, and their total.
 
     The earlier page keeps working until the new one replaces it, so a build may be interrupted.
     """
     output = uris.normalize(output)
-    folder = uris.join(output, "report")
-    uri = uris.join(folder, "index.html")
+    uri = uris.join(output, "report", "index.html")
     if storage.exists(uri) and not page.is_ours(storage.read_bytes(uri, first=page.HEAD_BYTES)):
         raise UserError(f"{uris.public(uri)} was not written by cmfd; move it out of the way")
-    with _scratch_file(output) as file:
-        masks, shared = MaskFile(file), SharedMarks(marks)
-        survey = _survey_despite_folding(output, max_images, masks, shared)
+    marks = results.load_marks(output, marks_files)
+    with _scratch_file(output) as scratch:
+        masks = MaskFile(scratch)
+        survey = _survey_despite_folding(output, max_files, masks, marks)
+        files = _with_first_ids(output, survey.shown())
+        entries = results.entries.kept_columns(output, {file.uri for file in files})
         pa.default_memory_pool().release_unused()  # the images need the room
-        runs = results.read_runs(output)
+        runs = results.read_runs(output).to_pylist()
         unfinished = any(results.parquet_files(uris.join(output, results.PENDING)))
-        evidence = EvidenceFolder(folder, masks)
-        gathered = _gather(evidence, survey.shown(), on_progress)
+        evidence = EvidenceFolder(output, masks)
+        gathered = _gather(evidence, files, on_progress)
 
-    storage.write_bytes(uri, page.render(output, survey, gathered, runs, unfinished).encode())
+    survey.unexamined.add_runs(runs)
+    data = page.summary_fields(output, survey, runs, unfinished)
+    data["files"] = [page.file_fields(f, gathered[f.id], entries.get(f.uri, ())) for f in files]
+    storage.write_bytes(uri, page.render(data))
     evidence.keep_only(gathered.values())
-    queue = survey.flagged.most_suspect()
-    problems = [problem for image in queue if (problem := gathered[image.uri].problem)]
-    return Report(
-        uri, survey.flagged.total, len(queue), problems, survey.gone.total, len(shared.unused)
-    )
+    problems = (gathered[file.id].problem for file in files if file.state != "gone")
+    return Report(output, uri, data, files, list(filter(None, problems)), survey.findings, marks)
+
+
+def _with_first_ids(output: str, files: Sequence[FlaggedFile]) -> list[FlaggedFile]:
+    findings = audit.with_first_ids(output, [file.findings for file in files])
+    return [replace(file, findings=own) for file, own in zip(files, findings, strict=True)]
 
 
 def _scratch_file(output: str) -> IO[bytes]:
@@ -75,31 +87,31 @@ def _scratch_file(output: str) -> IO[bytes]:
 
 
 def _gather(
-    evidence: EvidenceFolder, images: Sequence[Flagged], on_progress: Callable[[int, int], None]
+    evidence: EvidenceFolder, files: Sequence[FlaggedFile], on_progress: Callable[[int, int], None]
 ) -> dict[str, Evidence]:
     by_source = defaultdict(list)
-    for image in images:
-        by_source[source_of(image)].append(image)
+    for file in files:
+        by_source[source_of(file)].append(file)
     cv2.setNumThreads(1)  # the images are drawn in parallel already
     gathered: dict[str, Evidence] = {}
     pool = ThreadPoolExecutor(_THREADS)
     try:
         for found in pool.map(evidence.gather, by_source.values()):
             gathered |= found
-            on_progress(len(gathered), len(images))
+            on_progress(len(gathered), len(files))
     finally:
         pool.shutdown(cancel_futures=True)
     return gathered
 
 
 def _survey_despite_folding(
-    output: str, max_images: int, masks: MaskFile, marks: SharedMarks
+    output: str, max_files: int, masks: MaskFile, marks: MarkIndex
 ) -> Survey:
     """Start over if a running scan folds a file of results away before it has been read."""
     for _ in range(_SURVEY_RETRIES):
         try:
-            return survey_results(output, max_images, masks, marks)
+            return survey_results(output, max_files, masks, marks)
         except StoreError as error:
             if error.status != MISSING:
                 raise
-    return survey_results(output, max_images, masks, marks)
+    return survey_results(output, max_files, masks, marks)

@@ -1,8 +1,8 @@
-"""Draw each flagged frame's pictures, and keep them in the report's folder.
+"""Draw the pictures of flagged files, and keep them in the report's folder.
 
-A frame's pictures are two files: KEY.jpg for the list, and KEY.js with all the rest. A page
-opened from disk may not fetch data, but it may load a script. The key is a digest of what the
-pictures depend on, so a later report draws only what is new.
+A drawing is two files: KEY.jpg for the list, and KEY.js with all the rest. A page opened from disk
+may not fetch data, but it may load a script. The key is a digest of what the pictures depend on,
+so a later report draws only what is new. A changed key loses the pictures of files that are gone.
 """
 
 import base64
@@ -21,9 +21,10 @@ import numpy as np
 
 from cmfd.decoding import ImageFile, Page, UnreadableImage
 from pipelines.report import originals, pictures
+from pipelines.report.flagged import Drawing, FlaggedFile, MaskFile
 from pipelines.report.originals import Problem
-from pipelines.report.survey import Flagged, Frame, MaskFile
 from transforms import storage
+from transforms.results import StoredFinding
 from transforms.storage import listing, uris
 
 FOLDER = "evidence"
@@ -35,34 +36,47 @@ _SCRIPT_NAME = re.compile(r"([0-9a-f]{24})\.js")
 
 
 class Evidence(NamedTuple):
-    """For each flagged frame, the key of its pictures, if any. They may be an earlier report's."""
+    """For each drawing, the key of its pictures, if any. They may be an earlier report's."""
 
     keys: Sequence[str | None]
     problem: Problem | None = None
 
 
+def folder_in(output: str) -> str:
+    return uris.join(output, "report", FOLDER)
+
+
+def open_image(data: bytes) -> ImageFile:
+    return ImageFile(data, max_pixels=sys.maxsize)  # it has passed the scan's own limit
+
+
 class EvidenceFolder:
     """The pictures of one report. `gather` may be called from several threads."""
 
-    def __init__(self, report: str, masks: MaskFile) -> None:
-        self._folder, self._masks = uris.join(report, FOLDER), masks
+    def __init__(self, output: str, masks: MaskFile) -> None:
+        self._output, self._folder, self._masks = output, folder_in(output), masks
         self._names = {uris.name(file.uri) for file in listing.files(self._folder)}
-        self._output = report.rpartition("/")[0]
         self._budget = _PixelBudget(_PIXELS_AT_ONCE)
 
-    def gather(self, images: Sequence[Flagged]) -> dict[str, Evidence]:
-        """Make sure that these images of one source have pictures, or say why not. By URI."""
-        gathered, needed = {}, []
-        for image in images:
-            keys = [self._drawn_key(image, frame) for frame in image.frames]
-            gathered[image.uri] = Evidence(keys, Problem("gone") if image.has_gone else None)
-            if not image.has_gone and not (all(keys) and originals.seems_unchanged(image)):
-                needed.append(image)
-        if needed:
-            sizes = (frame.width * frame.height for image in needed for frame in image.frames)
+    def gather(self, files: Sequence[FlaggedFile]) -> dict[str, Evidence]:
+        """Make sure that these files of one source have pictures, or say why not. By id."""
+        gathered = {
+            file.id: Evidence(
+                [self._drawn_key(file, drawing) for drawing in file.drawings],
+                originals.problem_of(file) if file.state == "current" else Problem(file.state),
+            )
+            for file in files
+        }
+        if needed := [file for file in files if not all(gathered[file.id].keys)]:
+            sizes = (each.width * each.height for file in needed for each in file.drawings)
             with self._budget.reserve(max(sizes)):
-                for image, data in originals.fetch(self._output, needed):
-                    gathered[image.uri] = self._complete(gathered[image.uri], image, data)
+                for file, data in originals.fetch(self._output, needed):
+                    keys, problem = gathered[file.id]
+                    drawn = data if isinstance(data, Problem) else self._store(file, data)
+                    if isinstance(drawn, Problem):
+                        gathered[file.id] = Evidence(keys, problem or drawn)
+                    else:
+                        gathered[file.id] = Evidence(drawn, problem)
         return gathered
 
     def keep_only(self, evidence: Iterable[Evidence]) -> None:
@@ -75,32 +89,31 @@ class EvidenceFolder:
             for name in reversed(_file_names(key)):
                 storage.delete(uris.join(self._folder, name))
 
-    def _complete(self, earlier: Evidence, image: Flagged, data: bytes | Problem) -> Evidence:
-        if isinstance(data, Problem):
-            return Evidence(earlier.keys, data)
-        if all(earlier.keys):
-            return earlier
-        keys = [self._key(image.uri, image, frame) for frame in image.frames]
-        in_order = sorted(zip(image.frames, keys, strict=True), key=lambda f: f[0].number or 0)
+    def _store(self, file: FlaggedFile, data: bytes) -> list[str] | Problem:
+        """Write all of a file's pictures, and give their keys."""
+        keys = [self._key(file.uri, file, drawing) for drawing in file.drawings]
+        in_order = sorted(zip(file.drawings, keys, strict=True), key=lambda d: d[0].frame or 0)
         try:
-            file = _open(data)
-            for frame, key in in_order:  # as an animation is decoded from its start
-                contents = _draw(key, frame, self._masks.read(frame.mask_at), file, data)
+            opened, image = open_image(data), None
+            for drawing, key in in_order:  # as an animation is decoded from its start
+                if image is None or image.frame != drawing.frame:
+                    image = opened.decode(drawing.frame, drawing.channel)
+                mask = self._masks.read(drawing.mask_at)
+                contents = _draw(key, drawing, image.pixels, opened.page(image.frame), mask, data)
                 for name, content in zip(_file_names(key), contents, strict=True):
                     storage.write_bytes(uris.join(self._folder, name), content)
         except UnreadableImage as error:
-            return Evidence(earlier.keys, Problem("unreadable", error.message))
-        return Evidence(keys)
+            return Problem("unreadable", error.message)
+        return keys
 
-    def _drawn_key(self, image: Flagged, frame: Frame) -> str | None:
-        keys = (self._key(uri, image, frame) for uri in [image.uri, *image.earlier_uris])
+    def _drawn_key(self, file: FlaggedFile, drawing: Drawing) -> str | None:
+        keys = (self._key(uri, file, drawing) for uri in [file.uri, *file.earlier_uris])
         return next((key for key in keys if self._names.issuperset(_file_names(key))), None)
 
-    def _key(self, uri: str, image: Flagged, frame: Frame) -> str:
-        pairs = [[*pair[:5], *(pair.elsewhere or ())] for pair in frame.pairs]  # what is drawn
-        facts = [_DRAWING_VERSION, uri, image.sha256, pairs]
-        facts += filter(None, (frame.number, frame.channel))
-        mask = self._masks.read(frame.mask_at)
+    def _key(self, uri: str, file: FlaggedFile, drawing: Drawing) -> str:
+        facts = [_DRAWING_VERSION, uri, file.sha256, list(map(_what_is_drawn, drawing.findings))]
+        facts += filter(None, (drawing.frame, drawing.channel))
+        mask = self._masks.read(drawing.mask_at)
         return hashlib.sha256(json.dumps(facts).encode() + mask).hexdigest()[:24]
 
 
@@ -125,39 +138,41 @@ class _PixelBudget:
                 self._released.notify_all()
 
 
+def _what_is_drawn(finding: StoredFinding) -> list[Any]:
+    boxes, elsewhere = (end.box for end in finding.ends), pictures.end_elsewhere(finding) or ()
+    return [*boxes, finding.transform, finding.area, finding.matches, *elsewhere]
+
+
 def _file_names(key: str) -> tuple[str, str]:
     return f"{key}.js", f"{key}.jpg"
 
 
-def _open(data: bytes) -> ImageFile:
-    return ImageFile(data, max_pixels=sys.maxsize)  # it has passed the scan's own limit
-
-
 def _draw(
-    key: str, frame: Frame, mask_png: bytes, file: ImageFile, data: bytes
+    key: str, drawing: Drawing, pixels: np.ndarray, page: Page | None, mask_png: bytes, data: bytes
 ) -> tuple[bytes, bytes]:
-    """The contents of the script and of the thumbnail. `file` is `data`, opened."""
-    image = file.decode(frame.number, frame.channel)
+    """The contents of the script and of the thumbnail. `data` is the whole file."""
     mask = cv2.imdecode(np.frombuffer(mask_png, "u1"), cv2.IMREAD_GRAYSCALE) if mask_png else None
     if mask is None:
-        mask = np.zeros(image.pixels.shape[:2], np.uint8)
+        mask = np.zeros(pixels.shape[:2], np.uint8)
     by_other_frame = defaultdict(list)
-    for index, pair in enumerate(frame.pairs):
-        by_other_frame[pair.elsewhere and pair.elsewhere.frame].append((index, pair))
-    compared: dict[int, pictures.Comparison] = {}
-    others = {}
-    for number, pairs in by_other_frame.items():
+    for finding in drawing.findings:
+        elsewhere = pictures.end_elsewhere(finding)
+        by_other_frame[elsewhere and elsewhere[1]].append(finding)
+    compared, others = {}, {}
+    for number, findings in by_other_frame.items():
         other = None
         if number is not None:
-            other = _open(data).decode(number).pixels  # afresh, as `file` decodes each frame once
+            file = open_image(data)  # afresh, as an opened file decodes each frame once
+            other = file.decode(number).pixels
             others[number] = _overview_fields(other, file.page(number))
-        compared |= {at: pictures.compare(image.pixels, mask, pair, other) for at, pair in pairs}
-    fields = _overview_fields(image.pixels, file.page(image.frame)) | {
-        "pairs": [_pair_fields(compared[index]) for index in sorted(compared)],
+        for finding in findings:
+            compared[finding.number] = _pair_fields(pictures.compare(pixels, mask, finding, other))
+    fields = _overview_fields(pixels, page) | {
+        "pairs": [compared[finding.number] for finding in drawing.findings],
         "others": others,
     }
     script = f'receiveEvidence("{key}", {json.dumps(fields, separators=(",", ":"))});\n'
-    return script.encode(), pictures.as_jpeg(pictures.thumbnail(image.pixels), _OVERVIEW_QUALITY)
+    return script.encode(), pictures.as_jpeg(pictures.thumbnail(pixels), _OVERVIEW_QUALITY)
 
 
 def _overview_fields(pixels: np.ndarray, page: Page | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from cmfd.geometry import Box, chain, invert
-from pipelines.report.survey import Pair
+from transforms.results import StoredFinding
 
 DIFFERENCE_GAIN = 4
 
@@ -49,28 +49,32 @@ def thumbnail(pixels: np.ndarray) -> np.ndarray:
 
 
 def compare(
-    pixels: np.ndarray, mask: np.ndarray, pair: Pair, other_frame: np.ndarray | None = None
+    pixels: np.ndarray,
+    mask: np.ndarray,
+    finding: StoredFinding,
+    other_frame: np.ndarray | None = None,
 ) -> Comparison:
     """Cut out the source, and warp the copy onto it. `mask` is H×W, 255 on both.
 
-    If one end lies elsewhere, give the pixels of that `other_frame`.
+    Both are of `finding.frame`. If one end lies elsewhere, give the pixels of that `other_frame`.
     """
-    to_source, side = _window_around(pair.source_box)
-    to_copy = chain(to_source, np.array(pair.transform))
+    to_source, side = _window_around(finding.source.box)
+    to_copy = chain(to_source, np.array(finding.transform))
     views = (to_source, to_copy)
     ends, marked_views = [(pixels, view) for view in views], list(views)
-    if pair.elsewhere and other_frame is not None:
-        ends[pair.elsewhere.end] = other_frame, marked_views.pop(pair.elsewhere.end)
+    if (elsewhere := end_elsewhere(finding)) and other_frame is not None:
+        ends[elsewhere[0]] = other_frame, marked_views.pop(elsewhere[0])
     source, copy = (_as_rgb(_look(frame, view, side, _BACKDROP)) for frame, view in ends)
     visible = np.logical_and(
         *(_covers(Box(0, 0, *frame.shape[1::-1]), view, side) for frame, view in ends)
     )
 
     # The mask holds every pair at once. This pair's share is where both its ends are marked.
-    boxed = _covers(pair.source_box, to_source, side) & _covers(pair.copy_box, to_copy, side)
+    in_source = _covers(finding.source.box, to_source, side)
+    boxed = in_source & _covers(finding.copy.box, to_copy, side)
     shared = boxed & np.all([_look(mask, view, side, 0) > 127 for view in marked_views], axis=0)
     if not shared.any():
-        shared = _covers(pair.source_box, to_source, side)
+        shared = in_source
     contours, _ = cv2.findContours(shared.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
 
     difference = np.maximum.reduce(cv2.split(cv2.absdiff(source, copy)))
@@ -86,6 +90,18 @@ def compare(
         inside=_level(difference[shared]),
         around=_level(difference[visible & ~shared]),
     )
+
+
+def end_elsewhere(finding: StoredFinding) -> tuple[int, int] | None:
+    """Which end is not in `finding.frame`, 0 for the source or 1 for the copy, and its frame."""
+    frames = enumerate(end.frame for end in finding.ends)
+    return next(((end, frame) for end, frame in frames if frame != finding.frame), None)
+
+
+def as_png(pixels: np.ndarray) -> bytes:
+    """Grey, RGB or RGBA pixels, without loss."""
+    as_opencv = pixels if pixels.ndim == 2 else pixels[..., [2, 1, 0, 3][: pixels.shape[2]]]
+    return cv2.imencode(".png", as_opencv)[1].tobytes()
 
 
 def as_jpeg(picture: np.ndarray, quality: int) -> bytes:

@@ -1,4 +1,4 @@
-"""A copy's transform and its ends, in plain words."""
+"""Findings, their transforms and the extent of a scan, in plain words."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from cmfd import Region
 from cmfd.geometry import decompose
-from transforms.results import StoredFinding
+from transforms.results import Row, StoredFinding
 
 # Less than these is within the error of a fitted transform, and not worth a reviewer's attention.
 _LEAST_SCALING = 1.025
@@ -32,17 +32,37 @@ def describe_pair(region: Region, places: Sequence[str] = ()) -> str:
     )
 
 
-def describe_finding(finding: StoredFinding, frame_noun: str = "page") -> str:
+def describe_finding(finding: StoredFinding, noun: str = "page") -> str:
     """A sentence on what was found, for beside a picture whose source is solid and copy dashed."""
     source, copy = finding.ends
-    names = ["the region with the solid outline", "The region with the dashed outline"]
+    names = ["the solid one", "The dashed region"]
     if finding.copy_confidence is not None:
         names = ["the original (solid)", "The pasted region (dashed)"]
     if is_apart := (source.uri, source.frame) != (copy.uri, copy.frame):
         ends = zip(names, finding.ends, strict=True)
-        names = [f"{name} on {frame_noun} {end.frame + 1}" for name, end in ends]
+        names = [f"{name} on {noun} {end.frame + 1}" for name, end in ends]
     change = describe_transform(finding.transform, None if is_apart else source.box)
     return f"{names[1]} repeats {names[0]}, {change}."
+
+
+def describe_coverage(row: Row) -> str | None:
+    """What the scan left of a file whose row is `ok`. None if it left nothing."""
+    scanned, frames = row["frames_scanned"], row["frames"]
+    sentences = []
+    if scanned is not None and scanned < (frames or 0):
+        kind = "pages with pictures" if frame_noun(row) == "page" else "frames"
+        sentences.append(f"The scan covered {scanned:,} of {frames:,} {kind}.")
+    if row["error"]:
+        sentences.append(f"It could not examine {row['error']}.")
+    return " ".join(sentences) or None
+
+
+def frame_noun(row: Row) -> str:
+    return "page" if row["format"] == "PDF" else "frame"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def describe_transform(

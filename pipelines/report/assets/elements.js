@@ -28,3 +28,8 @@ function legible(text) {
     return `⟨U+${character.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0")}⟩`;
   });
 }
+
+/** A list of [term, value]. */
+function definitions(pairs) {
+  return html("dl", {}, ...pairs.map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value))));
+}

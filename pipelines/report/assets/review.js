@@ -1,229 +1,219 @@
-// The review: filters, the list, the current image, and the buttons and keys that act on it.
+// The review: the current file and finding, and the buttons and keys that act on them.
 
-const PAGE_LENGTH = 50;
-const MARK_BUTTONS = { confirm: "confirmed", dismiss: "dismissed" };
 const KEYS = {
   j: () => step(1),
   k: () => step(-1),
   arrowright: () => step(1),
   arrowleft: () => step(-1),
-  c: () => setMark("confirmed"),
-  d: () => setMark("dismissed"),
-  u: () => setMark("unmarked"),
+  n: () => stepFinding(1),
+  p: () => stepFinding(-1),
+  c: (event) => markByKey(event, "confirmed"),
+  d: (event) => markByKey(event, "dismissed"),
+  u: (event) => markByKey(event, "unmarked"),
+  t: () => sectionOf(current)?.querySelector("textarea").focus(),
   b: () => toggleView("blink"),
   o: () => toggleView("outlines"),
   e: () => toggleView("enlarge"),
-  "/": () => byId("filters").elements.text.select(),
+  z: () => report.server && openZoom(current),
 };
 const LIST_KEYS = { arrowdown: KEYS.j, arrowup: KEYS.k }; // elsewhere these scroll the page
+const ZOOM_KEYS = {
+  "+": () => setZoom(zoomFactor * 2),
+  "=": () => setZoom(zoomFactor * 2),
+  "-": () => setZoom(zoomFactor / 2),
+  o: KEYS.o,
+  z: () => byId("zoom").close(),
+};
 
-const queue = report.images.filter((image) => !image.gone);
-let matching = []; // the images that pass the filters
-let position = 0; // of the current image among them
+let current; // the finding that Shift and a key marks, and that is printed
 
 function startReview() {
-  const { images, flagged, gone } = report;
-  byId("filters").hidden = !images.length;
-  byId("cap").hidden = queue.length === flagged;
-  byId("cap").append(
-    `Showing the ${count(queue.length)} most suspect of ${count(flagged)} flagged images. ` +
-      "Filters apply to these only. For more, build the report with a higher --max-images.",
-  );
-  byId("gone").hidden = byId("files").hidden = !gone;
-  byId("gone").append(
-    `Set apart: ${plural(gone, "flagged file")} that an audit found to have gone. ` +
-      "To see them, choose Gone under Files.",
-  );
-  byId("filters").elements.run.append(...runOptions());
+  loadMarks();
+  if (report.server) startSyncing();
+  byId("zoom-key").hidden = !report.server;
+  byId("reviewer").placeholder = defaultReviewer;
+  byId("reviewer").value = reviewer === defaultReviewer ? "" : reviewer;
+  setUpFilters();
   listen();
-  applyFilters(location.hash.slice(1) || queue.find((image) => markOf(image) !== "dismissed")?.id);
+  applyFilters(findingAt(location.hash));
   showMarks();
 }
 
-function runOptions() {
-  const starts = new Map(report.runs.map((run) => [run.run_id, run.started_at]));
-  const ids = new Set([...starts.keys(), ...report.images.map((image) => image.run)]);
-  ids.delete(null);
-  const label = (id) => (starts.has(id) ? `${minute(starts.get(id))} (${id})` : id);
-  return [...ids].map((id) => html("option", { value: id }, label(id)));
+/** An address ends in #FILE or #FILE.NUMBER. */
+function findingAt(hash) {
+  const [id, number] = hash.slice(1).split(".");
+  const file = report.files.find((each) => each.id === id);
+  return file?.findings[number - 1] ?? file?.findings[0];
 }
 
 function listen() {
-  byId("filters").oninput = () => applyFilters(matching[position]?.id);
+  byId("filters").oninput = ({ target }) => applyFilters(current, target.name === "mark");
   byId("filters").onsubmit = (event) => event.preventDefault();
+  byId("reviewer").onchange = ({ target }) => setReviewer(target.value.trim());
   byId("export").onclick = exportMarks;
+  byId("print").onclick = () => print();
   byId("previous").onclick = () => step(-1);
   byId("next").onclick = () => step(1);
   byId("previous-page").onclick = () => select(pageStart() - PAGE_LENGTH);
   byId("next-page").onclick = () => select(pageStart() + PAGE_LENGTH);
+  byId("zoom-in").onclick = ZOOM_KEYS["+"];
+  byId("zoom-out").onclick = ZOOM_KEYS["-"];
+  byId("zoom-close").onclick = ZOOM_KEYS.z;
   for (const view of ["blink", "outlines", "enlarge"]) byId(view).onclick = () => toggleView(view);
-  for (const [id, mark] of Object.entries(MARK_BUTTONS)) {
-    byId(id).onclick = () => setMark(markOf(matching[position]) === mark ? "unmarked" : mark);
+  for (const button of byId("actions").querySelectorAll("[data-verdict]")) {
+    button.onclick = () => setVerdict(current.file.findings, button.dataset.verdict);
+  }
+  for (const type of ["click", "focusin"]) {
+    byId("evidence").addEventListener(type, ({ target }) => {
+      const number = target.closest("[data-finding]")?.dataset.finding;
+      if (number) selectFinding(current.file.findings[number - 1], Boolean(target.closest(".overview")));
+    });
   }
   addEventListener("keydown", onKey);
-  addEventListener("storage", showMarks); // from another tab
+  addEventListener("pagehide", () => document.activeElement.closest("textarea")?.onchange());
+  addEventListener("storage", ({ key, newValue }) => {
+    takeStoredMark(key, newValue); // from another tab
+    showMarks();
+  });
   addEventListener("hashchange", () => {
-    const index = matching.findIndex((image) => `#${image.id}` === location.hash);
-    if (index >= 0) select(index);
+    const wanted = findingAt(location.hash);
+    if (matching.includes(wanted?.file)) select(matching.indexOf(wanted.file), wanted);
+    else rememberPlace();
   });
 }
 
+/** A letter is a command everywhere but in a field for text: also in a menu that was just used. */
 function onKey(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
+  const { target } = event;
   const key = event.key.toLowerCase();
-  if (event.target.matches("input, select")) {
-    if (key === "enter" && event.target.matches("input")) focusCurrentRow();
-    return;
+  let action = current && (KEYS[key] ?? (target.closest("#list") && LIST_KEYS[key]));
+  if (byId("zoom").open) {
+    action = ZOOM_KEYS[key];
+  } else if (target.matches("textarea, input:not([type=number])")) {
+    const isDone = key === "escape" || (key === "enter" && !event.shiftKey);
+    action = isDone && (target.form ? focusCurrentRow : () => target.blur());
+  } else if (target.matches("input, select") && key.length > 1) {
+    action = key === "enter" && target.matches("input") && focusCurrentRow;
+  } else if (key === "/") {
+    action = () => byId("filters").elements.text.select();
   }
-  const action = KEYS[key] ?? (event.target.closest("#list") && LIST_KEYS[key]);
   if (!action) return;
   event.preventDefault();
-  action();
+  action(event);
 }
 
-/** Filters the images, and stays on the one with `wantedId` if it passes. */
-function applyFilters(wantedId) {
-  const { text, score, run, mark, gone } = Object.fromEntries(new FormData(byId("filters")));
-  const folded = (name) => name.normalize().toLowerCase();
-  const part = folded(text.trim());
-  matching = report.images.filter(
-    (image) =>
-      image.gone === Boolean(gone) &&
-      Number(shownScore(image)) >= Number(score) &&
-      (!part || folded(image.uri).includes(part)) &&
-      (!run || image.run === run) &&
-      (!mark || markOf(image) === mark),
-  );
-  byId("workspace").hidden = !matching.length;
-  byId("empty").hidden = matching.length > 0;
-  byId("empty").textContent = report.images.length
-    ? "No flagged image matches these filters."
-    : "No image was flagged.";
-  byId("list").replaceChildren();
-  if (matching.length) select(matching.findIndex((image) => image.id === wantedId));
+/** A marked file stays in the list until the filters change, so a slip is easy to undo. */
+function markByKey({ shiftKey }, verdict) {
+  setVerdict(shiftKey ? [current] : current.file.findings, verdict);
 }
 
-const shownScore = (image) => image.score.toFixed(3);
-const pageStart = () => position - (position % PAGE_LENGTH);
-const focusCurrentRow = () => byId("list").querySelector("[aria-current=true]")?.focus();
+/** Stays on the `wanted` finding if its file passes, or else goes to the first that needs review. */
+function applyFilters(wanted, onlyItsFile = false) {
+  filterFiles();
+  current = undefined;
+  if (matching.includes(wanted?.file)) select(matching.indexOf(wanted.file), onlyItsFile ? undefined : wanted);
+  else if (matching.length) select(filterValues().mark ? 0 : matching.findIndex((file) => file.findings.some(isUnmarked)));
+  rememberPlace();
+}
 
-function step(by) {
+function rememberPlace() {
+  history.replaceState({ filters: filterValues() }, "", current ? `#${current.file.id}.${current.number}` : "#");
+}
+
+function step(by, pick) {
   if (!matching[position + by]) return;
-  select(position + by);
+  select(position + by, pick?.(matching[position + by].findings));
   const { top, bottom } = byId("detail").getBoundingClientRect();
   if (top < 0 || bottom > innerHeight) byId("detail").scrollIntoView();
 }
 
-function select(index) {
+/** Goes on into the next file. Under a filter on marks, it passes over the other findings. */
+function stepFinding(by) {
+  const { mark } = filterValues();
+  const inOrder = (findings) => (by > 0 ? findings : findings.toReversed());
+  const fits = (finding) => !mark || statusOf(finding) === mark;
+  const next = inOrder(current.file.findings).find((each) => by * (each.number - current.number) > 0 && fits(each));
+  if (next) selectFinding(next, true);
+  else step(by, (findings) => inOrder(findings).find(fits));
+}
+
+/** Without a `finding`, it is the first that the filter on marks asks for, or that needs review. */
+function select(index, finding) {
   const earlierPage = pageStart();
   const listHadFocus = byId("list").contains(document.activeElement);
   position = Math.max(0, Math.min(index, matching.length - 1));
+  const file = matching[position];
+  const wantedStatus = filterValues().mark || "unmarked";
+  current = finding ?? file.findings.find((each) => statusOf(each) === wantedStatus) ?? file.findings[0];
   if (pageStart() !== earlierPage || !byId("list").children.length) showPage();
   showCurrentRow();
   if (listHadFocus) focusCurrentRow();
-  showImage(matching[position]);
-  history.replaceState(null, "", `#${matching[position].id}`); // so a reload keeps the place
+  rememberPlace();
+  showFile(file);
 }
 
-function showPage() {
-  const start = pageStart();
-  const images = matching.slice(start, start + PAGE_LENGTH);
-  const end = start + images.length;
-  byId("list").replaceChildren(...images.map((image, row) => listRow(image, start + row)));
-  byId("range").textContent = `${count(start + 1)}–${count(end)} of ${count(matching.length)}`;
-  byId("previous-page").disabled = start === 0;
-  byId("next-page").disabled = end === matching.length;
+const isDrawn = () => byId("evidence").getAttribute("aria-busy") === "false";
+const sectionOf = (finding) => isDrawn() ? byId("evidence").querySelector(`.finding[data-finding="${finding.number}"]`) : null;
+
+function selectFinding(finding, scroll) {
+  current = finding;
+  rememberPlace();
+  for (const element of byId("evidence").querySelectorAll("[data-finding]")) {
+    element.classList.toggle("current", Number(element.dataset.finding) === finding.number);
+  }
+  if (scroll) sectionOf(finding)?.scrollIntoView({ block: "nearest" });
 }
 
-function listRow(image, index) {
-  const thumbnail = { src: `${report.evidenceFolder}/${image.key}.jpg`, alt: "" };
-  const button = html(
-    "button",
-    { type: "button", title: legible(image.uri) },
-    html("span", { class: "thumbnail" }, image.key && html("img", thumbnail)),
-    html("bdi", { class: "name" }, legible(image.name)),
-    html(
-      "span",
-      { class: "facts" },
-      html("b", {}, shownScore(image)),
-      image.problem && html("span", { class: "problem" }, image.problem.kind),
-      html("span", { class: "mark", "data-mark": markOf(image) }, markOf(image)),
-    ),
-  );
-  button.onclick = () => {
-    select(index);
-    if (byId("detail").getBoundingClientRect().top < 0) byId("detail").scrollIntoView();
-  };
-  return html("li", {}, button);
-}
-
-function showCurrentRow() {
-  const list = byId("list");
-  list.querySelectorAll("button").forEach((button, row) => {
-    const isCurrent = pageStart() + row === position;
-    button.setAttribute("aria-current", isCurrent);
-    button.tabIndex = isCurrent ? 0 : -1;
-  });
-  // Only the list may scroll: scrollIntoView would move the page too.
-  const row = list.children[position - pageStart()].getBoundingClientRect();
-  const view = list.getBoundingClientRect();
-  list.scrollBy(
-    Math.min(row.left - view.left, 0) + Math.max(row.right - view.right, 0),
-    Math.min(row.top - view.top, 0) + Math.max(row.bottom - view.bottom, 0),
-  );
-}
-
-async function showImage(image) {
-  byId("score").textContent = shownScore(image);
-  byId("name").textContent = legible(image.name);
-  byId("uri").textContent = legible(image.uri);
-  const frames = flaggedFrames(image);
-  const pairs = frames.reduce((sum, frame) => sum + frame.pairCount, 0);
+async function showFile(file) {
+  const several = file.findings.length > 1;
+  byId("score").textContent = shownScore(file);
+  byId("name").replaceChildren(...nameParts(file.name));
+  byId("uri").textContent = legible(file.uri);
+  const entries = file.entries.map((entry) => definitions(entry.map((texts) => texts.map(legible))));
+  byId("entries").replaceChildren(...entries);
   const facts = [
-    `${image.width} × ${image.height} px`,
-    plural(pairs, "pair"),
-    image.repeatedPanels && plural(image.repeatedPanels, "repeated panel"),
-    `scanned ${minute(image.scannedAt)} UTC`,
+    file.frameNoun === "page" ? "PDF" : `${file.drawings[0].size.join(" × ")} px`,
+    plural(file.findings.length, "finding"),
+    file.repeatedPanels && plural(file.repeatedPanels, "repeated panel"),
+    `scanned ${minute(file.scannedAt)} UTC`,
   ];
   byId("facts").textContent = facts.filter(Boolean).join(" · ");
+  byId("detail").classList.toggle("several", several);
   byId("previous").disabled = position === 0;
   byId("next").disabled = position === matching.length - 1;
-  showMarkButtons();
-
   byId("evidence").setAttribute("aria-busy", true);
-  const drawn = await Promise.all(frames.map((frame) => loadDrawing(frame.key)));
-  if (image !== matching[position]) return; // the reviewer has moved on
-  byId("evidence").replaceChildren(...evidenceElements(image, drawn));
+  showFileMarks();
+
+  const shown = await withPictures(file);
+  if (file !== current?.file) return; // the reviewer has moved on
+  byId("evidence").replaceChildren(...evidenceElements(file, shown));
   byId("evidence").setAttribute("aria-busy", false);
-  loadDrawing(matching[position + 1]?.key);
+  showFileMarks();
+  selectFinding(current, current.number > 1 && !byId("filters").contains(document.activeElement));
+  loadDrawing(matching[position + 1]?.drawings[0].key);
 }
 
 function toggleView(view) {
-  byId(view).setAttribute("aria-pressed", byId("detail").classList.toggle(view));
+  byId(view).setAttribute("aria-pressed", document.body.classList.toggle(view));
 }
 
-/** A marked image stays in the list until the filters change, so a slip is easy to undo. */
-function setMark(mark) {
-  if (!matching.length) return;
-  writeMark(matching[position], mark);
-  showMarks();
-}
-
+/** The tally has every finding on the page, also those of files that have gone. */
 function showMarks() {
-  const tally = { confirmed: 0, dismissed: 0, unmarked: 0 };
-  for (const image of queue) tally[markOf(image)] += 1;
-  byId("progress").textContent = Object.entries(tally)
-    .map(([mark, images]) => `${count(images)} ${mark}`)
-    .join(" · ");
-  byId("export").disabled = !report.images.some(readMark);
-  byId("list").querySelectorAll(".mark").forEach((label, row) => {
-    label.textContent = label.dataset.mark = markOf(matching[pageStart() + row]);
-  });
-  if (matching.length) showMarkButtons();
+  const findings = allFindings();
+  const tally = { confirmed: 0, dismissed: 0, unmarked: 0, disputed: 0 };
+  for (const finding of findings) tally[statusOf(finding)] += 1;
+  const parts = Object.entries(tally).filter(([status, number]) => number || status !== "disputed");
+  byId("progress").textContent = `Findings: ${parts.map(([status, n]) => `${count(n)} ${status}`).join(" · ")}`;
+  byId("disputes").hidden = !tally.disputed;
+  byId("disputes").textContent = `Reviewers disagree on ${plural(tally.disputed, "finding")}. To list them, choose Disputed under Mark.`;
+  byId("export").disabled = !findings.some((finding) => finding.marks.length || finding.own.size);
+  showListMarks();
+  if (current) showFileMarks();
 }
 
-function showMarkButtons() {
-  for (const [id, mark] of Object.entries(MARK_BUTTONS)) {
-    byId(id).setAttribute("aria-pressed", markOf(matching[position]) === mark);
-  }
+function showFileMarks() {
+  const { findings } = current.file;
+  pressVerdict(byId("actions"), findings);
+  if (isDrawn()) for (const finding of findings) showFindingMarks(sectionOf(finding), finding);
 }

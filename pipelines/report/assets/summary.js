@@ -1,4 +1,4 @@
-// The parts of the page that never change: totals, scores, runs and failures.
+// The parts of the page that never change: totals, scores, runs, and what was not examined.
 
 const CAUSES = {
   corrupt: "Damaged",
@@ -14,22 +14,42 @@ const CAUSES = {
   truncated: "Cut short",
   unsupported: "Unsupported format",
 };
+const GAPS = {
+  partly_scanned: "Scanned in part",
+  without_pictures: "Documents without pictures",
+  failed_without_row: "Failed, and added no row",
+  skipped: "Skipped, as they are not images",
+  excluded: "Left out by --include or --exclude",
+  clutter: "Left out in thumbnail and recycle folders",
+};
 
 function showSummary() {
   byId("origin").append(html("bdi", {}, legible(report.output)), ` · ${minute(report.builtAt)} UTC`);
   byId("unfinished").hidden = !report.unfinished;
   for (const total of ["scanned", "flagged", "failed"]) byId(total).append(count(report[total]));
   const repeating = report.withRepeatedPanels;
-  if (repeating) byId("repeated").append(`Repeated panels in ${plural(repeating, "image")}`);
+  if (repeating) byId("repeated").append(`Repeated panels in ${plural(repeating, "file")}`);
   showHistogram();
   byId("runs").append(...report.runs.map(runRow));
   byId("run-count").append(runCount());
-  if (report.failed) {
-    byId("failed").href = "#failures";
-    byId("failures").hidden = false;
-    byId("failures").append(...report.failures.map(failureGroup));
-  }
+  showUnexamined();
 }
+
+function showUnexamined() {
+  const { failed, failures, unexamined } = report;
+  const causes = [
+    ...failures.map((cause) => causeGroup(cause, CAUSES[cause.name] ?? cause.name, html("code", {}, cause.name))),
+    ...unexamined.map((cause) => causeGroup(cause, GAPS[cause.name])),
+  ];
+  byId("unexamined").hidden = !causes.length;
+  byId("unexamined").append(...causes);
+  if (failed) byId("failed").href = "#unexamined";
+  const total = (unit) => [...failures, ...unexamined].reduce((sum, cause) => sum + cause[unit], 0);
+  if (causes.length) byId("gaps").append(`Not examined, or only in part: ${amount(total("files"), total("folders"))}`);
+}
+
+const amount = (files, folders) =>
+  [files && plural(files, "file"), folders && plural(folders, "folder")].filter(Boolean).join(" and ");
 
 /** The scale is logarithmic because honest images outnumber the flagged by thousands. */
 function showHistogram() {
@@ -45,7 +65,7 @@ function showHistogram() {
     return html("div", { title, role: "img" }, bar("clear", clear), bar("flagged", flagged));
   });
   byId("histogram").append(...bins);
-  byId("scale").append(`log scale, up to ${plural(most, "image")}`);
+  byId("scale").append(`log scale, up to ${plural(most, "file")}`);
 }
 
 function runCount() {
@@ -55,8 +75,7 @@ function runCount() {
 }
 
 function runRow(run) {
-  const others = run.inputCount > 1 ? ` and ${count(run.inputCount - 1)} more` : "";
-  const input = legible(run.firstInput) + others;
+  const input = legible(run.inputs);
   const seconds = (new Date(run.finished_at) - new Date(run.started_at)) / 1000;
   return html(
     "tr",
@@ -74,21 +93,13 @@ function duration(seconds) {
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
-function failureGroup({ status, count: total, files }) {
-  const cap = `Showing ${count(files.length)} of ${count(total)}. The results list them all.`;
-  const row = ([uri, error]) =>
-    html("li", {}, html("bdi", {}, legible(uri)), html("span", {}, legible(error ?? "")));
+function causeGroup({ files, folders, lines, unlisted }, title, code) {
+  const line = ([name, detail]) => html("li", {}, html("bdi", {}, legible(name)), html("span", {}, legible(detail)));
   return html(
     "details",
     { class: "card" },
-    html(
-      "summary",
-      {},
-      html("b", {}, CAUSES[status] ?? status),
-      html("code", {}, status),
-      html("span", {}, plural(total, "file")),
-    ),
-    files.length < total && html("p", { class: "notice" }, cap),
-    html("ul", {}, ...files.map(row)),
+    html("summary", {}, html("b", {}, title), code, html("span", {}, amount(files, folders))),
+    unlisted && notice(`Showing ${count(files - unlisted)} of ${count(files)}.`),
+    html("ul", {}, ...lines.map(line)),
   );
 }

@@ -1,5 +1,7 @@
+import contextlib
 import io
 import os
+import threading
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from benchmarks.browser import MISSING, READY, chromium, find_chromium
 from benchmarks.known_rows import flagged_row
 from cmfd.training.synthesis import forge
 from pipelines import cli
+from pipelines.report import ReportServer, ReviewSession, build_report
 from transforms import results, storage
 from transforms.results import schema
 from transforms.storage import listing
@@ -35,14 +38,14 @@ class Archive:
         row["file_version"] = listing.describe(row["uri"]).version
         return row
 
-    def clear(self, name, score=0.0):
-        return self.add(name, status="ok", forged=False, score=score)
+    def clear(self, name, score=0.0, **columns):
+        return self.add(name, status="ok", forged=False, score=score, **columns)
 
     def add(self, name, **columns):
         self.rows.append({"uri": f"{self.root}/{name}", **columns})
         return self.rows[-1]
 
-    def end_run(self, finished=True):
+    def end_run(self, finished=True, **columns):
         """Store the rows added since the last run, a day after it."""
         self.runs += 1
         run_id, now = f"run-{self.runs}", datetime(2025, 3, self.runs, 2, tzinfo=UTC)
@@ -59,7 +62,7 @@ class Archive:
                 "scanned": len(rows),
                 "flagged": sum(bool(row.get("forged")) for row in rows),
                 "failed": sum(row["status"] != "ok" for row in rows),
-            }
+            } | columns
             table = pa.Table.from_pylist([run], schema.RUNS)
             results.write_file(self.output, results.run_file(run_id), table)
         self.rows = []
@@ -69,6 +72,18 @@ class Archive:
             self.end_run()
         assert cli.main(["report", self.output, *flags]) == 0
         return f"{self.output}/report/index.html"
+
+    @contextlib.contextmanager
+    def serving(self, port=0):
+        if self.rows:
+            self.end_run()
+        report = build_report(self.output, 100, lambda done, total: None)
+        with ReportServer(ReviewSession(report), port) as server:
+            threading.Thread(target=server.serve_forever, args=[0.01]).start()
+            try:
+                yield server
+            finally:
+                server.shutdown()
 
 
 @pytest.fixture
@@ -81,27 +96,41 @@ def archive(tmp_path):
     return Archive(str(tmp_path / "an archive #1 100%"))
 
 
+@pytest.fixture
+def index(archive):
+    archive.flag("low.png", 0.55)
+    archive.flag("Été/high.png", 0.95, mirrored=True, rotation=31, scale=1.2)
+    archive.clear("honest.png")
+    archive.end_run()
+    archive.flag("twice.png", 0.75, copies=2)
+    archive.add("cut.jpg", status="truncated", error="the file ends early")
+    return archive.report()
+
+
 @pytest.fixture(scope="module")
 def window():
     """One for all the tests: Chromium takes longer to open a window than to show a report."""
     if find_chromium() is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
-    with chromium() as browser, browser.new_context(offline=True) as context:
+    with chromium() as browser, browser.new_context() as context:
         yield context.new_page()
 
 
 @pytest.fixture
 def visit(window):
-    """Opens a report from disk. A script's error or a network request fails the test."""
+    """Opens a report's file or address. A script's error or another request fails the test."""
     faults, context, size = [], window.context, window.viewport_size
+    allowed = ["file:", "data:", "blob:"]
     listeners = {
         "weberror": lambda thrown: faults.append(thrown.error),
-        "request": lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url),
+        "request": lambda r: r.url.startswith(tuple(allowed)) or faults.append(r.url),
     }
 
     def visit(index, new_tab=False):
         page = context.new_page() if new_tab else window
-        page.goto(Path(index).as_uri())
+        is_served = str(index).startswith("http:")
+        allowed.extend([index] * is_served)
+        page.goto(index if is_served else Path(index).as_uri())
         page.wait_for_selector(f"{READY}, #empty:visible")
         return page
 

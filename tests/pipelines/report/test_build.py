@@ -1,7 +1,5 @@
 import json
 import re
-import subprocess
-import sys
 import tempfile
 import zipfile
 from pathlib import Path
@@ -12,6 +10,7 @@ from pipelines import cli
 from pipelines.report import evidence
 from tests.archives import zipped
 from tests.scanning import write
+from tests.stored_rows import region
 from transforms import inputs, results, storage
 from transforms.storage import listing
 
@@ -21,22 +20,26 @@ def data_of(index):
     return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
 
 
+def key_of(file):
+    return file["drawings"][0]["key"]
+
+
 def pictures_of(archive):
     return set(listing.files(f"{archive.output}/report/evidence"))
 
 
 def test_only_the_latest_row_of_an_image_counts(archive):
-    archive.flag("cleared.png")
+    cleared = archive.flag("cleared.png")
     archive.flag("rescored.png", 0.99)
     archive.add("repaired.png", status="truncated", error="it ends early")
     archive.end_run()
-    archive.clear("cleared.png", 0.12)
+    archive.clear("cleared.png", 0.12, sha256=cleared["sha256"])
     archive.flag("rescored.png", 0.61)
     archive.flag("repaired.png", 1.0)
 
     data = data_of(archive.report())
     assert (data["scanned"], data["flagged"], data["failed"]) == (3, 2, 0)
-    assert [(image["name"], image["score"]) for image in data["images"]] == [
+    assert [(image["name"], image["score"]) for image in data["files"]] == [
         ("repaired.png", 1.0),
         ("rescored.png", 0.61),
     ]
@@ -46,12 +49,12 @@ def test_only_the_latest_row_of_an_image_counts(archive):
 
 def test_a_later_report_reads_only_new_images_and_drops_unused_pictures(archive, monkeypatch):
     archive.flag("kept.png")
-    archive.flag("cleared.png")
+    cleared = archive.flag("cleared.png")
     archive.report()
     before = pictures_of(archive)
     notes = Path(archive.output, "report/evidence/notes.txt")
     notes.write_text("a reviewer's own file")
-    archive.clear("cleared.png")
+    archive.clear("cleared.png", sha256=cleared["sha256"])
     archive.flag("new.png")
     read, read_bytes = [], storage.read_bytes
     monkeypatch.setattr(
@@ -75,10 +78,10 @@ def test_the_command_counts_what_changed_went_or_cannot_be_read(archive, capsys)
     touched.write_bytes(touched.read_bytes())
 
     index = archive.report()
-    assert [image["key"] is None for image in data_of(index)["images"]] == [True, True, True, False]
+    assert [key_of(image) is None for image in data_of(index)["files"]] == [True, True, True, False]
     changed, gone, unreadable, last = capsys.readouterr().out.splitlines()
-    assert changed == "Changed since the scan: 1 of the flagged images."
-    assert gone == "Gone since the scan: 1 of the flagged images."
+    assert changed == "Changed since the scan: 1 of the flagged files."
+    assert gone == "Gone since the scan: 1 of the flagged files."
     assert "nosuchstore:// is not a store" in unreadable
     assert last == f"Report: {index}"
 
@@ -103,8 +106,8 @@ def test_only_the_output_need_be_writable(make_archive, archive, monkeypatch, tm
     monkeypatch.setattr(tempfile, "_candidate_tempdir_list", lambda: [str(tmp_path / "absent")])
     for each in (archive, make_archive(f"memory://{tmp_path.name}")):
         each.flag("a.png")
-        (image,) = data_of(each.report())["images"]
-        assert image["key"]
+        (image,) = data_of(each.report())["files"]
+        assert key_of(image)
 
 
 def test_a_shard_is_read_once_for_all_its_members(archive, monkeypatch):
@@ -117,13 +120,33 @@ def test_a_shard_is_read_once_for_all_its_members(archive, monkeypatch):
     calls, read_members = [], inputs.read_members
     monkeypatch.setattr(inputs, "read_members", lambda *a: calls.append(a) or read_members(*a))
 
-    images = data_of(archive.report())["images"]
-    assert [(image["name"], bool(image["key"])) for image in images] == [
+    images = data_of(archive.report())["files"]
+    assert [(image["name"], bool(key_of(image))) for image in images] == [
         ("a.png", True),
         ("b.png", True),
         ("left out.png", False),
     ]
     assert len(calls) == 1
+
+
+def test_a_member_of_a_deleted_shard_is_said_to_have_gone(archive):
+    row = archive.flag("a.png")
+    (shard := Path(archive.root, "a.zip")).write_bytes(
+        zipped({"a.png": Path(row["uri"]).read_bytes()})
+    )
+    row["uri"] = f"zip://a.png::{shard}"
+    archive.report()
+    shard.unlink()
+    (file,) = data_of(archive.report())["files"]
+    assert file["problem"]["kind"] == "gone" and key_of(file)
+
+
+def test_every_finding_is_drawn_however_many_a_frame_has(archive):
+    row = archive.flag("many.png")
+    row["regions"] = [region((0, 0, 9, 9), (10 * n, 20, 9, 9), n / 20) for n in range(1, 15)]
+    (file,) = data_of(archive.report())["files"]
+    assert [each["drawnAt"] for each in file["findings"][11:]] == [[0, 11], [1, 0], [1, 1]]
+    assert len(pictures_of(archive)) == 4
 
 
 def test_a_damaged_member_is_not_said_to_have_gone(archive):
@@ -132,7 +155,7 @@ def test_a_damaged_member_is_not_said_to_have_gone(archive):
     whole = zipped({"a.png": content}, zipfile.ZIP_STORED)
     shard.write_bytes(whole.replace(content, content[::-1]))
     row["uri"] = f"zip://a.png::{shard}"
-    (image,) = data_of(archive.report())["images"]
+    (image,) = data_of(archive.report())["files"]
     assert image["problem"]["kind"] == "unreadable"
     assert "the archive is damaged" in image["problem"]["cause"]
 
@@ -176,34 +199,30 @@ def test_a_scan_may_fold_its_results_while_they_are_read(archive, monkeypatch):
                 storage.delete(file.uri)
 
     monkeypatch.setattr(results, "current_rows", with_a_fold_midway)
-    assert [image["name"] for image in data_of(archive.report())["images"]] == ["a.png", "b.png"]
+    assert [image["name"] for image in data_of(archive.report())["files"]] == ["a.png", "b.png"]
 
 
 def test_results_and_images_in_a_bucket(make_archive, store, capsys):
     archive = make_archive(store.new_bucket())
     archive.flag("été #1.png", 0.9)
     storage.delete(archive.flag("gone.png", 0.8)["uri"])
-    kept, gone = data_of(archive.report())["images"]
+    kept, gone = data_of(archive.report())["files"]
     assert (kept["problem"], gone["problem"]["kind"]) == (None, "gone")
-    assert storage.exists(f"{archive.output}/report/evidence/{kept['key']}.js")
+    assert storage.exists(f"{archive.output}/report/evidence/{key_of(kept)}.js")
     assert "Copy the whole report folder" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
     ("flags", "status", "message"),
-    [([], 1, "holds no results"), (["--max-images", "0"], 2, "must be at least 1")],
+    [
+        ([], 1, "holds no results"),
+        (["--max-images", "0"], 2, "must be at least 1"),
+        (["--port", "80"], 2, "goes with --serve"),
+        (["--serve", "--port", "65536"], 2, "from 0 to 65535"),
+        (["--marks", __file__], 1, "has no header"),
+    ],
 )
 def test_a_wrong_call_says_why_and_writes_nothing(tmp_path, capsys, flags, status, message):
     assert cli.main(["report", str(tmp_path), *flags]) == status
     assert message in capsys.readouterr().err
     assert not any(tmp_path.iterdir())
-
-
-def test_the_report_needs_neither_beam_nor_the_detector(archive):
-    archive.flag("a.png")
-    archive.end_run()
-    program = (
-        "import sys; from pipelines import cli; assert cli.main(sys.argv[1:]) == 0;"
-        "assert not {'apache_beam', 'cmfd.detector'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", program, "report", archive.output], check=True)

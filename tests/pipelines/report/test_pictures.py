@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from skimage import data
 
 from benchmarks.known_rows import flagged_row
-from cmfd import Box
 from cmfd.training.synthesis import forge
 from pipelines.report import pictures
-from pipelines.report.survey import Pair
+from tests.stored_rows import row
+from transforms.results import findings_of
 
 PHOTO = cv2.GaussianBlur(data.gravel(), (0, 0), 1.5)
 
@@ -17,8 +17,7 @@ PHOTO = cv2.GaussianBlur(data.gravel(), (0, 0), 1.5)
 def compare(photo, seed=0, **copy):
     forgery = forge(photo, np.random.default_rng(seed), **copy)
     region = flagged_row(forgery, b"")["regions"][0]
-    boxes = Box(**region["source_box"]), Box(**region["copy_box"])
-    pair = Pair(*boxes, region["transform"], region["area"], region["matches"])
+    (pair,) = findings_of(row(region))
     return pictures.compare(forgery.image, forgery.mask.astype(np.uint8) * 255, pair), pair
 
 
@@ -35,9 +34,9 @@ def test_the_warped_copy_cancels_its_source_and_the_outlines_fit_the_boxes(**cop
     assert comparison.inside < 0.015
     assert comparison.around > 0.06
     outline = np.concatenate(comparison.outline)
-    for view, box in zip((comparison.to_source, comparison.to_copy), pair[:2], strict=True):
+    for view, end in zip((comparison.to_source, comparison.to_copy), pair.ends, strict=True):
         placed = np.rint(outline @ view[:, :2].T + view[:, 2]).astype(np.int32)
-        assert cv2.boundingRect(placed) == pytest.approx(box, abs=7)
+        assert cv2.boundingRect(placed) == pytest.approx(end.box, abs=7)
 
 
 def test_a_whole_pixel_copy_is_shown_without_resampling():

@@ -18,7 +18,7 @@ from transforms.results import findings
 from transforms.results.marks.review import VERDICTS, ReviewerMark
 from transforms.storage import uris
 
-FORMAT_VERSION = 2
+CSV_FORMAT_VERSION = 2
 
 _COLUMNS = (
     *("uri", "mark", "sha256", "marked_at"),
@@ -105,8 +105,8 @@ def _rows(lines: Iterable[str], separator: str, before: int) -> Iterator[tuple[i
 
 def _mark(cells: dict[str, str], number: int) -> Iterator[ReviewerMark]:
     """Nothing if the row's mark was left empty."""
-    if (version := _number(cells, "marks_format", number) or 1) > FORMAT_VERSION:
-        raise _BadMarks(f"has format {version}; upgrade cmfd, which reads up to {FORMAT_VERSION}")
+    if (version := _number(cells, "marks_format", number) or 1) > CSV_FORMAT_VERSION:
+        raise _BadMarks(f"has format {version}, which is a later release's; upgrade cmfd")
     uri, mark = cells.get("uri"), cells.get("mark")
     if mark is None:
         raise _BadMarks(f"has too few cells in line {number}")
