@@ -54,6 +54,7 @@ def test_the_format_is_still_version_1():
     [
         ("results.md", "Columns of `results`", schema.RESULTS.names),
         ("results.md", "Columns of `runs`", schema.RUNS.names),
+        ("results.md", "Columns of `marks`", schema.MARKS.names),
     ],
 )
 def test_every_name_is_documented(page, heading, names):

@@ -112,7 +112,8 @@ def test_every_reader_opens_it(out):
 def test_it_is_reported(out, bucket):
     assert cli.main(["report", "out"]) == 0
     page = (out / "report" / "index.html").read_text()
-    assert names(re.findall(r'"uri":"(.*?)"', page)) == ["flagged.jpg", "pending-flagged.jpg"]
+    listed = names(re.findall(r'"uri":"(.*?)"', page))
+    assert listed == ["flagged.jpg", "pending-flagged.jpg", "replaced.jpg"]  # that one as changed
     assert len(list((out / "report" / "evidence").glob("*.js"))) == 2
 
 

@@ -47,9 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         type=location,
-        metavar="FILE",
-        help="marks exported from a report: dismissed images are honest, confirmed ones forged; "
-        "may be given more than once",
+        metavar="SOURCE",
+        help="marks exported from a report, or a scan's output that holds marks: dismissed images "
+        "are honest, confirmed ones forged; may be given more than once",
     )
     parser.add_argument(
         "--pasted-only",
