@@ -12,10 +12,11 @@ from cmfd.kernels.neighbours import (
     search_groups,
     squared_lengths,
 )
+from cmfd.kernels.products import mean_products
 from cmfd.kernels.sorting import stable_order
 
 __all__ = [
     "BLOCK_SIDE", "Neighbours", "add_forest_votes", "block_hashes", "components",
-    "damped_least_squares", "find_extrema", "jit", "search_exactly", "search_grid",
-    "search_groups", "squared_lengths", "stable_order",
+    "damped_least_squares", "find_extrema", "jit", "mean_products", "search_exactly",
+    "search_grid", "search_groups", "squared_lengths", "stable_order",
 ]  # fmt: skip

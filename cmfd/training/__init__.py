@@ -11,7 +11,9 @@ __all__ = [
     "drawn",
     "forge",
     "judging",
+    "paperwork",
     "proposer",
+    "receipts",
     "recipes",
     "searches",
 ]
