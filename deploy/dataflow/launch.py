@@ -16,12 +16,18 @@ def scan_arguments(argv: Sequence[str]) -> list[str]:
     parser.add_argument("--rescan", choices=["true", "false"])
     parser.add_argument("--max_failures")
     parser.add_argument("--storage_option")
+    parser.add_argument("--keep_flagged", choices=["true", "false"])
+    parser.add_argument("--uri_columns", default="")
+    parser.add_argument("--keep_columns", default="")
     ours, rest = parser.parse_known_args(argv)
     respelled = [
         ours.input,
         ours.rescan == "true" and "--rescan",
         ours.max_failures and f"--max-failures={ours.max_failures}",
         ours.storage_option and f"--storage-option={ours.storage_option}",
+        ours.keep_flagged == "true" and "--keep-flagged",
+        *(f"--uri-column={name}" for name in ours.uri_columns.split(",") if name),
+        *(f"--keep-column={name}" for name in ours.keep_columns.split(",") if name),
     ]
     return ["scan", *filter(None, respelled), *rest, "--runner=dataflow"]
 

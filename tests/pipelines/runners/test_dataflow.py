@@ -126,6 +126,9 @@ def test_the_flex_template_launches_a_scan(offline, dataflow_jobs, monkeypatch):
     parameters = {
         "input": "gs://archive/photos",
         "manifest": "gs://archive/list.csv",
+        "uri_columns": "front,back",
+        "keep_columns": "claim",
+        "keep_flagged": "true",
         "output": "gs://results/photos",
         "sdk_container_image": IMAGE,
         "preset": "fast",
@@ -155,6 +158,7 @@ def test_the_flex_template_launches_a_scan(offline, dataflow_jobs, monkeypatch):
     ((scan,), (job,)) = scans, dataflow_jobs
     assert scan.locations == tuple(parameters[name] for name in ("input", "manifest", "output"))
     assert (scan.settings, scan.rescan) == (replace(cmfd.PRESETS["fast"], threshold=0.7), True)
+    assert (scan.manifest_columns, scan.keep_flagged) == ((("front", "back"), ("claim",)), True)
     assert job.proto.name == "cmfd-audit"
     assert "hush" not in str([job.options.get_all_options(), job.proto_pipeline])
 
