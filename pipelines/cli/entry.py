@@ -16,6 +16,7 @@ from transforms.errors import UsageError, UserError, printable
 COMMANDS = {
     "scan": "find copy-move forgeries in files, folders or buckets",
     "report": "build a page that shows the evidence of a scan",
+    "export": "write chosen findings as a PDF, or as a table",
     "inspect": "show the verdict and every stage for one image",
     "evaluate": "measure the detector on labelled images",
     "fit": "fit a model to your own images",

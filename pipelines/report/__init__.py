@@ -1,4 +1,4 @@
-"""What a person looks at: the review page and its server, and the picture of one image's stages."""
+"""What a person looks at: the review page and its server, exports, and one image's stages."""
 
 from pipelines.report.build import Report, build_report
 from pipelines.report.server import ReportServer
@@ -8,5 +8,5 @@ from pipelines.report.wording import describe_transform, plural
 
 __all__ = [
     "Report", "ReportServer", "ReviewSession", "build_report", "describe_transform", "draw_stages",
-    "inspection", "plural",
+    "export", "inspection", "plural",
 ]  # fmt: skip

@@ -1,28 +1,25 @@
 """Build `report/` in a scan's output folder."""
 
-import io
-import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import pyarrow as pa
 
 from pipelines.report import page
 from pipelines.report.evidence import Evidence, EvidenceFolder
-from pipelines.report.flagged import FlaggedFile, MaskFile
+from pipelines.report.flagged import FlaggedFile, scratch_masks
 from pipelines.report.originals import Problem, source_of
-from pipelines.report.survey import Survey, survey_results
+from pipelines.report.survey import survey_results
 from transforms import audit, results, storage
 from transforms.errors import UserError
 from transforms.results.marks import MarkIndex
-from transforms.storage import MISSING, StoreError, uris
+from transforms.storage import uris
 
 _THREADS = 8  # stores, codecs and OpenCV all work outside the interpreter's lock
-_SURVEY_RETRIES = 3
 
 
 class Report(NamedTuple):
@@ -56,9 +53,8 @@ def build_report(
     if storage.exists(uri) and not page.is_ours(storage.read_bytes(uri, first=page.HEAD_BYTES)):
         raise UserError(f"{uris.public(uri)} was not written by cmfd; move it out of the way")
     marks = results.load_marks(output, marks_files)
-    with _scratch_file(output) as scratch:
-        masks = MaskFile(scratch)
-        survey = _survey_despite_folding(output, max_files, masks, marks)
+    with scratch_masks(output) as masks:
+        survey = results.despite_folding(lambda: survey_results(output, max_files, masks, marks))
         files = _with_first_ids(output, survey.shown())
         entries = results.entries.kept_columns(output, {file.uri for file in files})
         pa.default_memory_pool().release_unused()  # the images need the room
@@ -81,11 +77,6 @@ def _with_first_ids(output: str, files: Sequence[FlaggedFile]) -> list[FlaggedFi
     return [replace(file, findings=own) for file, own in zip(files, findings, strict=True)]
 
 
-def _scratch_file(output: str) -> IO[bytes]:
-    folder = results.scratch_folder(output)
-    return tempfile.TemporaryFile(dir=folder) if folder else io.BytesIO()
-
-
 def _gather(
     evidence: EvidenceFolder, files: Sequence[FlaggedFile], on_progress: Callable[[int, int], None]
 ) -> dict[str, Evidence]:
@@ -102,16 +93,3 @@ def _gather(
     finally:
         pool.shutdown(cancel_futures=True)
     return gathered
-
-
-def _survey_despite_folding(
-    output: str, max_files: int, masks: MaskFile, marks: MarkIndex
-) -> Survey:
-    """Start over if a running scan folds a file of results away before it has been read."""
-    for _ in range(_SURVEY_RETRIES):
-        try:
-            return survey_results(output, max_files, masks, marks)
-        except StoreError as error:
-            if error.status != MISSING:
-                raise
-    return survey_results(output, max_files, masks, marks)

@@ -51,10 +51,14 @@ def open_image(data: bytes) -> ImageFile:
 
 
 class EvidenceFolder:
-    """The pictures of one report. `gather` may be called from several threads."""
+    """The pictures of one report. `gather` may be called from several threads.
 
-    def __init__(self, output: str, masks: MaskFile) -> None:
+    Given a `scratch` folder, it writes new pictures there, and leaves the report's as they are.
+    """
+
+    def __init__(self, output: str, masks: MaskFile, scratch: str | None = None) -> None:
         self._output, self._folder, self._masks = output, folder_in(output), masks
+        self._new_folder = scratch or self._folder
         self._names = {uris.name(file.uri) for file in listing.files(self._folder)}
         self._budget = _PixelBudget(_PIXELS_AT_ONCE)
 
@@ -79,6 +83,13 @@ class EvidenceFolder:
                         gathered[file.id] = Evidence(drawn, problem)
         return gathered
 
+    def read(self, key: str) -> dict[str, Any]:
+        """The fields in the script of a key that `gather` gave."""
+        names = _file_names(key)
+        folder = self._folder if self._names.issuperset(names) else self._new_folder
+        script = storage.read_bytes(uris.join(folder, names[0]))
+        return json.loads(script[script.index(b"{") : script.rindex(b"}") + 1])
+
     def keep_only(self, evidence: Iterable[Evidence]) -> None:
         """Delete the pictures of earlier reports that this one does not show.
 
@@ -101,7 +112,7 @@ class EvidenceFolder:
                 mask = self._masks.read(drawing.mask_at)
                 contents = _draw(key, drawing, image.pixels, opened.page(image.frame), mask, data)
                 for name, content in zip(_file_names(key), contents, strict=True):
-                    storage.write_bytes(uris.join(self._folder, name), content)
+                    storage.write_bytes(uris.join(self._new_folder, name), content)
         except UnreadableImage as error:
             return Problem("unreadable", error.message)
         return keys

@@ -1,6 +1,9 @@
 """A flagged file as the report knows it: its findings, their marks, and what to draw of it."""
 
+import contextlib
 import hashlib
+import io
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -82,6 +85,14 @@ class MaskFile:
         with self._lock:
             self._file.seek(place.start)
             return self._file.read(place.stop - place.start)
+
+
+@contextlib.contextmanager
+def scratch_masks(output: str) -> Iterator[MaskFile]:
+    """An empty `MaskFile` in a temporary file, or in memory if there is no folder for one."""
+    folder = results.scratch_folder(output)
+    with tempfile.TemporaryFile(dir=folder) if folder else io.BytesIO() as file:
+        yield MaskFile(file)
 
 
 def from_row(

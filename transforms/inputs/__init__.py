@@ -20,6 +20,7 @@ from transforms.inputs.shards import is_member, read_members
 
 __all__ = [
     "Branch", "Columns", "Entry", "Filter", "Inputs", "Kind", "Listed", "Selection", "descend",
-    "is_empty", "is_member", "kind_of", "kinds", "labelled", "presumed_kind", "read_manifest",
-    "read_members", "resolve", "resolve_entry", "shards", "text_encoding", "trim", "walk",
+    "globs", "is_empty", "is_member", "kind_of", "kinds", "labelled", "presumed_kind",
+    "read_manifest", "read_members", "resolve", "resolve_entry", "shards", "text_encoding", "trim",
+    "walk",
 ]  # fmt: skip

@@ -11,13 +11,12 @@ import pyarrow as pa
 
 from transforms.errors import UserError
 from transforms.results import folder, schema, spill
-from transforms.storage import MISSING, File, StoreError, uris
+from transforms.storage import File, uris
 
 SORTING_MEMORY = "300MB"  # beyond this, DuckDB spills to disk
 # Even so, DuckDB holds a share of all the URIs at once. When it cannot, they are taken in parts.
 PARTS = (1, 5, 23, 101)  # primes, as its tables use the hash's low bits
 
-_LISTING_ATTEMPTS = 5
 _KEYS = pa.schema([("uri", pa.string()), ("time", pa.int64()), ("position", pa.int64())])
 _LATEST = "SELECT arg_max(position, time) AS position FROM keys WHERE {} GROUP BY uri"
 
@@ -29,7 +28,7 @@ def current_rows(
 
     The rows of a scan that is running or was interrupted are included.
     """
-    files, is_current = _find_current(uris.normalize(output))
+    files, is_current = folder.despite_folding(lambda: _find_current(uris.normalize(output)))
     start = 0
     for file in files:
         for batch in folder.read_batches(file, columns):
@@ -47,16 +46,11 @@ def read_results(output: str | os.PathLike[str], columns: Sequence[str] | None =
     return pa.concat_tables(tables, promote_options="default")  # releases may add columns
 
 
-def _find_current(output: str, attempts: int = _LISTING_ATTEMPTS) -> tuple[list[File], np.ndarray]:
-    """The files that hold rows, and a mask over all those. Starts over if a fold moves some."""
+def _find_current(output: str) -> tuple[list[File], np.ndarray]:
+    """The files that hold rows, and a mask over all those."""
     if not (files := folder.files_of_rows(output)):
         raise UserError(f"{uris.public(output)} holds no results; run `cmfd scan` with it first")
-    try:
-        return files, _latest_per_uri(files, spill.scratch_folder(output))
-    except StoreError as error:
-        if error.status != MISSING or attempts == 1:
-            raise
-    return _find_current(output, attempts - 1)
+    return files, _latest_per_uri(files, spill.scratch_folder(output))
 
 
 class _Keys:

@@ -26,7 +26,6 @@ PARTS = 64  # a worker holds one in memory, at about 1 kB an entry
 PARTITIONED_KEY = b"cmfd.partitioned"  # in the footer, while all rows belong to the name's part
 
 _NAME = re.compile(r"\d+-of-\d+_[0-9a-f]+\.parquet")
-_READ_ATTEMPTS = 5
 _one_part_in_memory = threading.Lock()
 
 Row = dict[str, Any]
@@ -120,20 +119,19 @@ def kept_columns(output: str, wanted: Collection[str]) -> dict[str, list[dict[st
     """For each of the URIs `wanted` that has any: its distinct sets of kept values, as text."""
     found: dict[str, dict[tuple, None]] = defaultdict(dict)
     for row in rows_of(output, wanted):
-        if values := _kept_text(row):
+        if values := kept_text(row):
             found[row["uri"]][tuple(values.items())] = None
     return {uri: list(map(dict, sorted(distinct))) for uri, distinct in found.items()}
 
 
-def rows_of(output: str, wanted: Collection[str], attempts: int = _READ_ATTEMPTS) -> list[Row]:
-    """The rows of the URIs `wanted`. Starts over if a running scan replaces a file."""
-    wanted = set(wanted)
-    try:
-        return _latest(row for file in files(output) if wanted for row in _select(file, wanted))
-    except StoreError as error:
-        if error.status != MISSING or attempts == 1:
-            raise
-    return rows_of(output, wanted, attempts - 1)
+def rows_of(output: str, wanted: Collection[str]) -> list[Row]:
+    """The rows of the URIs `wanted`."""
+    chosen = set(wanted)
+
+    def read() -> list[Row]:
+        return _latest(row for file in files(output) for row in _select(file, chosen))
+
+    return folder.despite_folding(read) if chosen else []
 
 
 def kept_names(output: str) -> list[str]:
@@ -160,7 +158,7 @@ def _merge_file(old: Sequence[Row], new: Sequence[Row], now: datetime) -> list[R
         before = by_manifest.pop(manifest, [])
         keeps_none = all(name in schema.OWN_ENTRY_COLUMNS for row in rows for name in row)
         is_same = sorted(map(_facts, before)) == sorted(map(_facts, rows))
-        stays = is_same or (keeps_none and any(map(_kept_text, before)))
+        stays = is_same or (keeps_none and any(map(kept_text, before)))
         added += before if stays else _stamped(rows, now)
     others = [(row, dict(_facts(row))) for rows in by_manifest.values() for row in rows]
     repeated = {
@@ -174,10 +172,11 @@ def _merge_file(old: Sequence[Row], new: Sequence[Row], now: datetime) -> list[R
 
 def _facts(row: Row) -> list[tuple[str, str]]:
     """What a row says, in a form that can be compared whatever its columns' types."""
-    return sorted([("entry", row["entry"]), *_kept_text(row).items()])
+    return sorted([("entry", row["entry"]), *kept_text(row).items()])
 
 
-def _kept_text(row: Row) -> dict[str, str]:
+def kept_text(row: Row) -> dict[str, str]:
+    """A row's kept values that are not null, as text."""
     return {
         name: kept_values.as_text(value)
         for name, value in row.items()

@@ -32,6 +32,7 @@ COMPRESSION = "zstd"
 ROW_GROUP_ROWS = 32_768
 
 _BATCH_ROWS = 4096
+_LISTING_ATTEMPTS = 5
 _READ_WHOLE_BYTES = 4 << 20  # below this, one request is cheaper than a few ranges
 
 
@@ -53,6 +54,17 @@ def parquet_files(folder: str) -> Iterator[File]:
 def files_of_rows(output: str) -> list[File]:
     """Rows move from `pending/` to `results/`, so listing in that order cannot miss one."""
     return [file for name in (PENDING, RESULTS) for file in parquet_files(uris.join(output, name))]
+
+
+def despite_folding(read: Callable[[], T]) -> T:
+    """Call `read`, which lists files and reads them; again if a running scan has replaced one."""
+    for _ in range(_LISTING_ATTEMPTS - 1):
+        try:
+            return read()
+        except StoreError as error:
+            if error.status != MISSING:
+                raise
+    return read()
 
 
 def short_name(file: File) -> str:

@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"--max-images must be at least 1, not {args.max_images}")
     if args.port is not None and not (args.serve and 0 <= args.port < 1 << 16):
         raise UsageError("--port goes with --serve, and must be from 0 to 65535")
-    report = build_report(args.output, args.max_images, _progress_printer(), args.marks)
+    report = build_report(args.output, args.max_images, progress_printer("files"), args.marks)
     for line in (*_about_marks(report), *_about_files(report)):
         print(printable(line))
     if args.serve:
@@ -156,13 +156,13 @@ def _about_files(report: Report) -> Iterator[str]:
         yield f"Set apart, as an audit found them gone: {gone:,} flagged."
 
 
-def _progress_printer() -> Callable[[int, int], None]:
+def progress_printer(things: str) -> Callable[[int, int], None]:
     last_printed = time.monotonic()
 
     def on_progress(done: int, total: int) -> None:
         nonlocal last_printed
         if time.monotonic() - last_printed >= _PROGRESS_SECONDS:
             last_printed = time.monotonic()
-            print(f"Drawing the evidence: {done:,} of {total:,} files", file=sys.stderr)
+            print(f"Drawing the evidence: {done:,} of {total:,} {things}", file=sys.stderr)
 
     return on_progress
