@@ -109,7 +109,7 @@ def build(output: Path) -> Cost:
 
 
 def open_page(index: Path) -> str:
-    """Time from asking for the page until the first image's evidence is on it."""
+    """Time from asking for the page until the first file's evidence is on it."""
     seconds = []
     with chromium() as browser:
         for _ in range(OPENINGS):

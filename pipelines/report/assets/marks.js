@@ -64,7 +64,7 @@ function matchFinding(id, findings) {
   return findings.find((finding) => finding.id === id) ?? close.sort((a, b) => fit(b) - fit(a))[0];
 }
 
-const reviewerKey = (name) => name.normalize().toLowerCase();
+const reviewerKey = (name) => name.normalize("NFKC").toLowerCase();
 
 /** Each reviewer's latest mark, by `reviewerKey`. It may be an `unmarked` that took one back. */
 function latestMarks(finding) {

@@ -105,13 +105,13 @@ def _rows(lines: Iterable[str], separator: str, before: int) -> Iterator[tuple[i
 
 def _mark(cells: dict[str, str], number: int) -> Iterator[ReviewerMark]:
     """Nothing if the row's mark was left empty."""
-    if (version := _number(cells, "marks_format", number) or 1) > CSV_FORMAT_VERSION:
-        raise _BadMarks(f"has format {version}, which is a later release's; upgrade cmfd")
     uri, mark = cells.get("uri"), cells.get("mark")
     if mark is None:
         raise _BadMarks(f"has too few cells in line {number}")
     if not mark:
         return
+    if (version := _number(cells, "marks_format", number) or 1) > CSV_FORMAT_VERSION:
+        raise _BadMarks(f"has format {version}, which is a later release's; upgrade cmfd")
     if not (verdict := next((each for each in VERDICTS if each == mark.lower()), None)):
         raise _BadMarks(f"has the mark {mark!r} in line {number}; use confirmed or dismissed")
     if not uri:

@@ -41,7 +41,7 @@ class Review:
         """Of one reviewer's marks the latest counts, or the last one if times do not tell."""
         latest: dict[str, ReviewerMark] = {}
         for mark in marks:
-            reviewer = unicodedata.normalize("NFC", mark.reviewer).lower()
+            reviewer = unicodedata.normalize("NFKC", mark.reviewer).lower()
             known = latest.get(reviewer, mark).marked_at
             if not (known and mark.marked_at and mark.marked_at < known):
                 latest[reviewer] = mark

@@ -12,7 +12,7 @@ from transforms.results import Mark, read_marks
 
 A, B, NOON = "a1" * 32, "b2" * 32, datetime(2026, 1, 2, 12, tzinfo=UTC)
 HEADER = "uri,mark,marked_at,score,sha256,run_id\r\n"
-EXPORTED = (  # as every release's page writes it, after a byte-order mark
+EXPORTED = (  # format 1, as the first two releases wrote it, after a byte-order mark
     f'{HEADER}"/in/été; ""1"", 2.jpg","confirmed","2026-01-02T12:00:00.000Z",0.95,"{A}","run-1"\r\n'
     f'"s3://b/c.png","dismissed","2026-01-02T12:00:00.000Z",0.5,"{B}",""\r\n'
 )
@@ -51,9 +51,10 @@ ROWS = list(csv.reader(io.StringIO(EXPORTED)))
         ),
         EXPORTED.replace("confirmed", "Confirmed ").replace(A, A.upper()),
         f"\ufeff{EXPORTED}\ufeff{EXPORTED}",  # two exports, joined with `cat`
+        f"uri,mark,reviewer,findings,marks_format\nTotal,,,6,6\n{EXPORTED}",  # two formats, joined
         f"{EXPORTED}/in/undecided.jpg,,,,,\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_the_export_is_read_however_it_was_saved_again(content):
     assert read(content) == MARKS
@@ -93,6 +94,9 @@ def test_the_latest_mark_counts_or_else_the_last():
         ("uri,mark\n/a.png\n", "too few cells in line 2"),
         ("uri,mark\n/a,b.png,dismissed\n", "more cells in line 2"),
         ("uri,mark,sha256\n/a.png,dismissed,1.2E+63\n", "'1.2e+63' for `sha256` in line 2"),
+        ("uri,mark,finding_id\n/a.png,dismissed,3\n", "'3' in line 2, which is not a `finding_id`"),
+        ("uri,mark,findings\n/a.png,dismissed,two\n", "'two' for `findings` in line 2"),
+        ("uri,mark,marks_format\n/a.png,dismissed,3\n", "has format 3, which is a later release's"),
         (EXPORTED[:-20], "stray quotation mark in line 3"),
     ],
 )
