@@ -57,3 +57,7 @@ def test_a_finding_keeps_its_first_id_through_rescans_and_a_move(tmp_path):
     assert ids() == [new, first]
     store(tmp_path, 3, row(region(A, B), uri="/elsewhere/a.png", sha256="b2" * 32))
     assert ids() != [first]
+
+    store(tmp_path := tmp_path / "scanned once", 1, row(region(A, B)))
+    audit.moves.apply(str(tmp_path), [("/in", "/elsewhere")], "move")
+    assert ids() == [first]
