@@ -7,6 +7,7 @@ checks which of the two it ran on.
 import os
 
 import apache_beam as beam
+import pyarrow.parquet as pq
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability import portable_runner
@@ -19,6 +20,7 @@ import transforms
 from pipelines.scan import Scan, build
 from tests.examples import API, examples
 from tests.scanning import findings, forged, honest, stored_rows, write
+from transforms.inputs import Columns
 
 ENGINES = {"fallback": fn_runner.RunnerResult, "prism": portable_runner.PipelineResult}
 PHOTOS = {"a/forged.png": forged(), "b/honest.png": honest(), "empty.png": b""}
@@ -85,9 +87,12 @@ def test_the_scan_graph_gives_the_commands_rows_and_then_resumes(options, tmp_pa
     photos, output = write(tmp_path / "in", PHOTOS), tmp_path / "out"
     assert scan(photos, "-o", tmp_path / "expected").status == 0
 
+    (manifest := tmp_path / "claims.csv").write_text("claim,uri\n007,in/a\n")
+    kept = {"manifests": (str(manifest),), "manifest_columns": Columns(keep=("claim",))}
+
     def run():
         with beam.Pipeline(options=options()) as pipeline:
-            build(pipeline, Scan((str(photos),), str(output), cmfd.Settings()))
+            build(pipeline, Scan((str(photos),), str(output), cmfd.Settings(), **kept))
         latest = max(transforms.read_runs(output).to_pylist(), key=lambda run: run["started_at"])
         return latest["scanned"], latest["unchanged"], latest["flagged"]
 
@@ -96,6 +101,7 @@ def test_the_scan_graph_gives_the_commands_rows_and_then_resumes(options, tmp_pa
     write(photos, {"new.png": honest(1)})
     assert run() == (1, 3, 0)
     assert len(stored_rows(output)) == 4
+    assert pq.read_table(output / "entries")["claim"].to_pylist() == ["007"]
     assert not list((output / "pending").iterdir())
 
 

@@ -109,6 +109,7 @@ def test_a_fit_names_its_extra(project):
     ("command", "made"),
     [
         ("report out", "out/report/index.html"),
+        ("export out case.pdf", "case.pdf"),
         ("demo", "out/demo/report/index.html"),
         (f"inspect in/{next(iter(SAMPLES))} --output stages.png", "stages.png"),
     ],

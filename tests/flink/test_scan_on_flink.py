@@ -109,6 +109,19 @@ def test_a_finished_scan_leaves_no_worker_and_no_jar(first_scan, cluster):
     assert cluster.get("jars")["files"] == []
 
 
+def test_a_manifests_columns_and_the_flagged_files_are_kept(cluster, s3_server, start, read):
+    bucket, image = s3_server.new_bucket(), forged(1)
+    s3_server.put(bucket, {"in/a.png": image, "m.csv": b"claim,uri\n007,in/a.png\n008,in\n"})
+    options = "--manifest", f"{bucket}/m.csv", "--keep-column", "claim", "--keep-flagged"
+    outcome = finish(start(bucket, *options, *cluster.beam_args, *cluster.pool_args))
+
+    assert outcome.status == 0, outcome.err
+    [row], entries = read(f"{bucket}/out/results"), read(f"{bucket}/out/entries")
+    claims = sorted((entry["uri"], entry["claim"]) for entry in entries)
+    assert claims == [(row["uri"], "007"), (row["uri"], "008")]
+    assert s3_server.fs.cat_file(f"{bucket}/out/kept_files/{row['sha256']}") == image
+
+
 def test_a_second_run_scans_only_what_is_new(first_scan, cluster, s3_server, start, read):
     bucket = first_scan.bucket
     s3_server.put(bucket, {"in/new.png": forged(7), "in/honest/0.png": honest(99, width=64)})

@@ -3,8 +3,11 @@
 import hashlib
 
 import duckdb
+import pyarrow.parquet as pq
 import pytest
 
+from pipelines import cli
+from tests import stores
 from tests.archives import zipped
 from tests.scanning import forged, honest, write
 from transforms import read_runs, results
@@ -54,6 +57,23 @@ def test_flagged_files_are_kept_once_asked_for_even_if_flagged_earlier(scan, tmp
     run = read_runs(output).to_pylist()[-1]
     assert (run["scanned"], run["flagged"], run["unchanged"]) == (2, 1, 3)
     assert results.kept_files.read(str(output), hashlib.sha256(later).hexdigest()) == later
+
+
+def test_a_signed_url_leaves_evidence_and_no_secret(scan, tmp_path, capsys):
+    path, output = "/a.png?AWSAccessKeyId=id&Expires=1&Signature=hush", tmp_path / "out"
+    with stores.web() as (site, files, _):
+        files[path] = forged()
+        (tmp_path / "m.csv").write_text(f"url,preview\n{site}{path},{site}{path}\n")
+        options = "--uri-column=url", "--keep-column=preview", "--keep-flagged"
+        assert scan("--manifest", tmp_path / "m.csv", *options, "-o", output).status == 0
+        assert cli.main(["export", str(output), str(tmp_path / "a.pdf")]) == 0
+
+    assert "no pictures" not in capsys.readouterr().err
+    [entry] = pq.read_table(output / "entries").to_pylist()
+    assert entry["uri"] == entry["entry"] == entry["preview"] == f"{site}/a.png"
+    assert "hush" not in str(
+        [pq.read_table(file).to_pylist() for file in output.rglob("*.parquet")]
+    )
 
 
 @pytest.mark.parametrize(

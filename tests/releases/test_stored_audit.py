@@ -97,6 +97,10 @@ def test_it_is_reported_with_its_marks(out, bucket, capsys):
     assert {json.loads(uri) for uri in re.findall(r'"uri":(".*?")', page)} >= FLAGGED - {
         f"{BUCKET}/gone.jpg"
     }
+    table = out / "confirmed.csv"
+    options = ["--marks", str(KEPT / "marks.csv"), "--mark", "confirmed"]
+    assert cli.main(["export", str(out), str(table), *options]) == 0
+    assert pd.read_csv(table).uri.nunique() == 1
 
 
 @on_s3

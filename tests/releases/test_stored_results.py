@@ -115,6 +115,8 @@ def test_it_is_reported(out, bucket):
     listed = names(re.findall(r'"uri":"(.*?)"', page))
     assert listed == ["flagged.jpg", "pending-flagged.jpg", "replaced.jpg"]  # that one as changed
     assert len(list((out / "report" / "evidence").glob("*.js"))) == 2
+    assert cli.main(["export", "out", "case.pdf"]) == cli.main(["export", "out", "case.csv"]) == 0
+    assert names(set(pd.read_csv("case.csv").uri)) == listed
 
 
 @on_s3
