@@ -10,6 +10,8 @@ from transforms.audit import moves
 from transforms.results import Row, StoredFinding, findings, findings_of, folder
 from transforms.storage import File
 
+_History = dict[tuple[str, str], list[tuple[datetime, StoredFinding]]]
+
 
 def with_first_ids(
     output: str, files: Sequence[Sequence[StoredFinding]]
@@ -32,9 +34,7 @@ def with_first_ids(
     return [with_ids(file) if file else [] for file in files]
 
 
-def _findings_of_repeated(
-    output: str, contents: set[str]
-) -> dict[tuple[str, str], list[tuple[datetime, StoredFinding]]]:
+def _findings_of_repeated(output: str, contents: set[str]) -> _History:
     """By URI and hash, the dated findings of those `contents` that have several flagged rows.
 
     Regions are slow to read, so the hashes alone first tell which files hold such rows.
@@ -44,7 +44,7 @@ def _findings_of_repeated(
         for row in _flagged_rows(file, ["forged", "sha256"], contents):
             holders[row["sha256"]].append(file)
     repeated = {sha256 for sha256, files in holders.items() if len(files) > 1}
-    stored = defaultdict(list)
+    stored: _History = defaultdict(list)
     for file in {file for sha256 in repeated for file in holders[sha256]}:
         for row in _flagged_rows(file, [*findings.COLUMNS, "scanned_at"], repeated):
             stored[row["uri"], row["sha256"]] += [(row["scanned_at"], f) for f in findings_of(row)]

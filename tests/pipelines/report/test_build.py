@@ -8,6 +8,7 @@ import pytest
 
 from pipelines import cli
 from pipelines.report import evidence
+from tests import stored_rows
 from tests.archives import zipped
 from tests.scanning import write
 from tests.stored_rows import region
@@ -139,6 +140,16 @@ def test_a_member_of_a_deleted_shard_is_said_to_have_gone(archive):
     shard.unlink()
     (file,) = data_of(archive.report())["files"]
     assert file["problem"]["kind"] == "gone" and key_of(file)
+
+
+def test_the_pictures_that_an_earlier_release_drew_of_a_gone_file_are_kept(archive):
+    key = "5ec07c6d1d809b5e32baafa4"  # as 4bf56aa names them
+    frame = {"frame": 2, "region_frames": [[2, 4]], "channel": "red", "width": 50, "height": 50}
+    row = stored_rows.row(region((0, 0, 9, 9), (20, 20, 9, 9)), **frame)
+    stored_rows.store(archive.output, 1, row)
+    write(Path(archive.output, "report/evidence"), {f"{key}.js": b"", f"{key}.jpg": b""})
+    assert [key_of(file) for file in data_of(archive.report())["files"]] == [key]
+    assert len(pictures_of(archive)) == 2
 
 
 def test_every_finding_is_drawn_however_many_a_frame_has(archive):
