@@ -20,7 +20,7 @@ import cv2
 import numpy as np
 
 from cmfd.decoding import ImageFile, Page, UnreadableImage
-from pipelines.report import originals, pictures
+from pipelines.report import characters, originals, pictures
 from pipelines.report.flagged import Drawing, FlaggedFile, MaskFile
 from pipelines.report.originals import Problem
 from transforms import storage
@@ -178,6 +178,8 @@ def _draw(
             others[number] = _overview_fields(other, file.page(number))
         for finding in findings:
             compared[finding.number] = _pair_fields(pictures.compare(pixels, mask, finding, other))
+    for number, pairs in characters.compare_prints(pixels, mask, drawing.findings).items():
+        compared[number]["prints"] = list(map(_prints_fields, pairs))
     fields = _overview_fields(pixels, page) | {
         "pairs": [compared[finding.number] for finding in drawing.findings],
         "others": others,
@@ -205,6 +207,11 @@ def _pair_fields(comparison: pictures.Comparison) -> dict[str, Any]:
         "inside": comparison.inside,
         "around": comparison.around,
     }
+
+
+def _prints_fields(prints: characters.Prints) -> dict[str, Any]:
+    pngs = (base64.b64encode(pictures.as_png(picture)).decode() for picture in prints[:3])
+    return {"pictures": [f"data:image/png;base64,{png}" for png in pngs], "share": prints.share}
 
 
 def _data_url(picture: np.ndarray, quality: int) -> str:

@@ -5,7 +5,8 @@ differently on each. A pasted character differs from its source by little more t
 Start at `pairs.py`.
 """
 
+from cmfd.finders.characters.examples import copied_and_honest
 from cmfd.finders.characters.page import Page, read_page
 from cmfd.finders.characters.pairs import propose
 
-__all__ = ["Page", "propose", "read_page"]
+__all__ = ["Page", "copied_and_honest", "propose", "read_page"]

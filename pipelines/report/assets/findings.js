@@ -91,6 +91,7 @@ function findingSection(shown) {
     html("p", { class: "sentence" }, finding.sentence),
     kind && html("p", { class: "kind" }, ...kind),
     finding.note && html("p", { class: "excuse" }, html("b", {}, "May be innocent: "), finding.note),
+    pair?.prints && printsElement(pair.prints),
     html("div", { class: "crops" }, ...(pair ? cropFigures(shown) : []), findingFacts(shown)),
     markControls(finding),
     html("ul", { class: "marks" }),
@@ -130,6 +131,19 @@ function cropFigures({ finding, pair }) {
     figure(pair.alignedCopy, 1, `${copy}, aligned with it`, pair.source),
     figure(pair.difference, 0, `Difference ×${report.differenceGain}`),
   ];
+}
+
+/** One character of the copy, and two honest prints to compare it with. */
+function printsElement(prints) {
+  const figures = ["One character and its copy", "An honest pair from this page"].map((name, index) => {
+    const { pictures, share } = prints[index];
+    const images = ["first print", "second print", `difference ×${report.differenceGain}`].map((alt, place) =>
+      html("img", { src: pictures[place], alt: `${name}: ${alt}`, title: capitalised(alt) }),
+    );
+    const amount = html("b", {}, `${Math.round(100 * share)}%`);
+    return html("figure", {}, ...images, html("figcaption", {}, `${name}: they differ by `, amount, " of their contrast"));
+  });
+  return html("div", { class: "prints" }, ...figures);
 }
 
 /** A file's only finding needs no buttons beside the file's. */
