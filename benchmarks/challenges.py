@@ -5,7 +5,7 @@ by the model that never saw that photo.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import count
@@ -17,7 +17,7 @@ import cmfd
 from benchmarks import held_out
 from benchmarks.experiment import table
 from benchmarks.held_out import HeldOut
-from cmfd.training import collages, forgeries, recipes
+from cmfd.training import backdrops, collages, forgeries, recipes, retouching
 from cmfd.training.cases import TYPICAL_UPLOAD, Case
 from cmfd.training.drawn import KINDS
 from cmfd.training.synthesis import compress, forge
@@ -42,6 +42,12 @@ ATTACKS: dict[str, dict[str, Any]] = {
     "JPEG 50": {"quality": 50},
     "wall or sky, JPEG 80": {"smooth": True, "quality": 80},
     "after a platform": {"platform": True},
+}
+RETOUCHING = {
+    "whole object before a wall": backdrops.repeated_object,
+    "clone stamp": retouching.stamped,
+    "healing brush": retouching.healed,
+    "content-aware fill": retouching.filled,
 }
 COLLAGES = {
     "repeated panels": collages.grid,
@@ -77,6 +83,20 @@ def attack(name: str, seed: int, photos: Sequence[HeldOut], settings: cmfd.Setti
     return pixel_scores(photo.detect(case, settings).mask, case.cloned).f1
 
 
+def retouch(name: str, seed: int, photos: Sequence[HeldOut], settings: cmfd.Settings) -> float:
+    """The pixel F1 on one forgery by an editor's tool. Most are then compressed or resized."""
+    photo, case = made(RETOUCHING[name], 4, seed, photos)
+    return pixel_scores(photo.detect(case, settings).mask, case.cloned).f1
+
+
+def made(maker: Callable, kind: int, seed: int, photos: Sequence[HeldOut]) -> tuple[HeldOut, Case]:
+    """The first photo that suits a maker, and the case that it makes of that."""
+    for attempt in count():
+        photo, image = host(photos, rng := np.random.default_rng([kind, seed, attempt]))
+        with suppress(ValueError):
+            return photo, maker(image, rng)
+
+
 def drawing(kind: str, seed: int, photos: Sequence[HeldOut], settings: cmfd.Settings) -> bool:
     """Whether one honest drawing is flagged. Every second one is saved as JPEG."""
     photo, image = host(photos, rng := np.random.default_rng([2, seed, list(KINDS).index(kind)]))
@@ -88,11 +108,7 @@ def collage(
     kind: str, seed: int, photos: Sequence[HeldOut], settings: cmfd.Settings
 ) -> tuple[bool, bool]:
     """Whether one collage is flagged, and whether a repeated panel is counted in it."""
-    for attempt in count():
-        photo, image = host(photos, rng := np.random.default_rng([3, seed, attempt]))
-        with suppress(ValueError):
-            case = COLLAGES[kind](image, rng)
-            break
+    photo, case = made(COLLAGES[kind], 3, seed, photos)
     found = photo.detect(case, settings)
     return found.forged, found.repeated_panels > 0
 
@@ -111,6 +127,7 @@ def main() -> None:
             return np.array(list(pool.map(partial(measure, name, **fixed), range(times))))
 
         scores = {name: each(attack, name, args.forgeries) for name in ATTACKS}
+        scores |= {name: each(retouch, name, args.forgeries) for name in RETOUCHING}
         rows = [[name, f"{100 * f1.mean():.1f}", share(f1)] for name, f1 in scores.items()]
         print(table(["Copy", "Pixel F1", "Found"], rows), end="\n\n", flush=True)
         rows = [[kind, *map(share, each(collage, kind, args.forgeries).T)] for kind in COLLAGES]

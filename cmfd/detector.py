@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cmfd.decoding import as_array
+from cmfd.finders.fitted import SEARCHES, find_and_judge
 from cmfd.finders.panels import find_reused_panels, with_panels_as_areas
 from cmfd.findings import Detection
 from cmfd.geometry import Box, chain, pull, rescale
@@ -30,6 +32,7 @@ from cmfd.words import Keypoints, Matches, find_keypoints, index, matching
 # Each is given a scene and the copies that were found so far, and returns them with its own.
 Finder = Callable[[Scene, list[Copy], Settings], list[Copy]]
 FINDERS: dict[str, Finder] = {  # by the field of `Settings` that switches each on
+    **{name: partial(find_and_judge, name) for name in SEARCHES},
     "split_panels": find_reused_panels,
 }
 

@@ -40,7 +40,7 @@ def detect_file(
         limits: on the file's bytes, pixels and frames.
 
     Raises:
-        UnreadableImage: where the file's row in a scan would not be `ok`, with that status.
+        UnreadableImage: for a bad file, with the status that its row in a scan would have.
     """
     settings, steps, failure = resolve(settings), [], None
     search = FileSearch(read_source(source, limits.max_bytes), limits)
@@ -121,9 +121,10 @@ def read_source(source: Source, max_bytes: int) -> bytes:
         try:
             with Path(source).open("rb") as file:
                 return read_source(file, max_bytes)
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        except (OSError, ValueError) as error:
             status = "denied" if isinstance(error, PermissionError) else "missing"
-            raise UnreadableImage(status, f"{source} cannot be read: {error.strerror}") from error
+            cause = "it is a URL; pass its bytes" if "://" in str(source) else error
+            raise UnreadableImage(status, f"the file cannot be read: {cause}") from error
     if isinstance(source, bytes | bytearray | memoryview):
         data = bytes(source)
     elif hasattr(source, "read") and not isinstance(source, io.TextIOBase):

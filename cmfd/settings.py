@@ -12,7 +12,7 @@ from typing import Literal, get_args, get_origin
 
 # Part of every identity: raise it when equal settings would give other results, so audits rescan.
 # That includes a change to a field's default.
-REVISION = 2
+REVISION = 3
 WEIGHTS = files("cmfd") / "verification" / "model.json"
 FOREST = files("cmfd") / "phrases" / "forest.npz"
 
@@ -50,6 +50,10 @@ class Settings:
     """Whether separate pictures that show the same thing count, as well as clones."""
     split_panels: bool = False
     """Whether to search a figure's photographic panels alone, and compare each pair of them."""
+    grain: bool = True
+    """Whether to seek places that share their fine grain, as a healing brush leaves them."""
+    characters: bool = True
+    """Whether to seek printed characters that were pasted, where the picture looks like paper."""
 
     enlarge: bool = True
     """Whether a small image is enlarged before keypoints are sought (eq. 1)."""
@@ -139,6 +143,8 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
     {
         "default": DEFAULT,
         "paper": Settings(
+            grain=False,
+            characters=False,
             long_edge=3000,
             megapixels=9.0,
             max_zoom=16.0,
@@ -159,6 +165,8 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
             mask_threshold=0.4,
         ),
         "fast": Settings(
+            grain=False,
+            characters=False,
             megapixels=0.42,
             min_zoom=0.25,
             max_zoom=1.8,
@@ -167,7 +175,7 @@ PRESETS: Mapping[str, Settings] = MappingProxyType(
             checks=2,
             window_pixels=10_000,
         ),
-        "figures": Settings(flag_panels=True, split_panels=True),
+        "figures": Settings(flag_panels=True, split_panels=True, grain=False, characters=False),
     }
 )
 

@@ -13,10 +13,11 @@ from cmfd.kernels.neighbours import (
     squared_lengths,
 )
 from cmfd.kernels.products import mean_products
+from cmfd.kernels.sign_patterns import similar_places
 from cmfd.kernels.sorting import stable_order
 
 __all__ = [
     "BLOCK_SIDE", "Neighbours", "add_forest_votes", "block_hashes", "components",
     "damped_least_squares", "find_extrema", "jit", "mean_products", "search_exactly",
-    "search_grid", "search_groups", "squared_lengths", "stable_order",
+    "search_grid", "search_groups", "similar_places", "squared_lengths", "stable_order",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ from cmfd.training.synthesis import Forgery, compress, forge
 # The modules are named and not imported, as they need the `fit` extra.
 __all__ = [
     "Forgery",
+    "adaptation",
     "calibration",
     "cases",
     "compress",
@@ -15,5 +16,6 @@ __all__ = [
     "proposer",
     "receipts",
     "recipes",
+    "retouching",
     "searches",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 from cmfd.scene import blur, resize
 from cmfd.training.synthesis import compress
 
+MOSTLY_BLANK = 0.5  # of a source's pixels equal their neighbours
 MIN_EDGE = 160  # pixels; a platform leaves a smaller picture alone
 TYPICAL_UPLOAD = 0.6, 75  # the zoom and the JPEG quality of a typical upload
 
@@ -69,3 +70,14 @@ def with_grain(image: np.ndarray, sigma: float, rng: np.random.Generator) -> np.
     grain = rng.standard_normal((*image.shape[:2], rng.choice([1, 3])), np.float32)
     grain = np.atleast_3d(blur(grain, rng.uniform(0.1, 1)))
     return (image + grain * sigma / grain.std()).clip(0, 255).astype(np.uint8)
+
+
+def local_range(photo: np.ndarray) -> np.ndarray:
+    """H×W: the largest less the smallest green value in each pixel's 3×3 neighbourhood."""
+    return cv2.morphologyEx(photo[..., 1], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+
+
+def refuse_blank(photo: np.ndarray, source: np.ndarray) -> None:
+    """Raise ValueError if a mask's part of a photo is drawn or shows nothing, so is no forgery."""
+    if (local_range(photo)[source] == 0).mean() > MOSTLY_BLANK:
+        raise ValueError("the source is blank")

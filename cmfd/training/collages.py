@@ -9,6 +9,7 @@ import numpy as np
 
 from cmfd.geometry import Box, slices
 from cmfd.scene import resize
+from cmfd.training.backdrops import has_plain_backdrop
 from cmfd.training.cases import Case, reprocess, with_grain
 from cmfd.training.drawn import KINDS, caption, style
 from cmfd.training.drawn.style import between, pick
@@ -20,6 +21,8 @@ GRIDS = [(1, 2), (1, 2), (1, 2), (2, 1), (2, 1), (2, 1), (2, 2), (2, 2), (3, 1),
 
 def grid(photo: np.ndarray, rng: np.random.Generator) -> Case:
     """A meme, a stereo pair or a figure, in which some panels show the same thing."""
+    if has_plain_backdrop(photo):
+        raise ValueError("with no gutter to be seen, its panels would be one thing twice")
     rows, columns = pick(rng, GRIDS)
     picture = resize(photo, min(1, rng.uniform(600, 1000) / max(rows, columns) / max(photo.shape)))
     repeats = rng.permutation(rows * columns) < between(rng, 2, rows * columns)

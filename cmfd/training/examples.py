@@ -8,7 +8,7 @@ import numpy as np
 from cmfd.geometry import Box, apply, corners, enclose, invert, pull, shift, slices
 from cmfd.localization import Cluster
 from cmfd.morphology import keep_parts
-from cmfd.regions import Patch
+from cmfd.regions import Copy, Patch
 from cmfd.scene import Scene
 from cmfd.training.cases import Case
 from cmfd.verification import Candidate, Check, points_around
@@ -16,6 +16,7 @@ from cmfd.verification.outline import MARGIN, POINTS, first_window, realign, sam
 from cmfd.verification.overlay import overlay, pixel_features
 
 TRUE, FALSE, UNSURE = 1, 0, -1
+MIN_FILLED = 0.15  # of a part of the mask, for a finder's pair on it to be no accident
 NEAR_IDENTICAL = (
     3.2  # Fisher's z of a pair so alike that, outside a mask, the mask may have forgotten it
 )
@@ -70,16 +71,10 @@ def label_checks(
     """
     if mask is None:
         return np.full(len(checks), FALSE)
-    shares, solid = np.zeros((len(checks), 2)), np.zeros(len(checks), bool)
-    alike = np.array([check.evidence["middle"] for check in checks])
-    parts = cv2.connectedComponents(np.ascontiguousarray(mask).view(np.uint8))[1]
-    sizes = np.bincount(parts.ravel(), minlength=2).clip(1)
-    for index, check in enumerate(checks):
-        hits = [parts[slices(end.box)][end.mask] for end in (check.copy.source, check.copy.target)]
-        shares[index] = [(hit > 0).mean() for hit in hits]
-        filled = max((np.bincount(hit, minlength=len(sizes)) / sizes)[1:].max() for hit in hits)
-        solid[index] = (filled > least and alike[index] > 0.3) or alike[index] > NEAR_IDENTICAL
-        solid[index] &= check.evidence["overlap"] < 0.5 or alike[index] > 2.5
+    shares, filled = mask_coverage([check.copy for check in checks], mask)
+    alike, overlap = np.array([[c.evidence["middle"], c.evidence["overlap"]] for c in checks]).T
+    solid = (filled > least) & (alike > 0.3) | (alike > NEAR_IDENTICAL)
+    solid &= (overlap < 0.5) | (alike > 2.5)
     return label(shares, pasted_only, solid, alike)
 
 
@@ -114,3 +109,25 @@ def pixel_examples(
     at = rng.choice(odds.size, PIXELS, p=odds.ravel() / odds.sum())
     features, constants = pixel_features(view, cluster)
     return np.column_stack([features[:, at].T, np.tile(constants, (PIXELS, 1)), labels.take(at)])
+
+
+def label_proposals(
+    copies: Sequence[Copy], mask: np.ndarray | None, pasted_only: bool
+) -> np.ndarray:
+    """TRUE, FALSE or UNSURE for each of a fitted finder's pairs, given the mask of the clones."""
+    if mask is None:
+        return np.full(len(copies), FALSE)
+    shares, filled = mask_coverage(copies, mask)
+    return label(shares, pasted_only, filled > MIN_FILLED, np.zeros(len(copies)))
+
+
+def mask_coverage(copies: Sequence[Copy], mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (n, 2) shares of n copies' ends on a mask, and the (n,) most that they fill of a part."""
+    shares, filled = np.zeros((len(copies), 2)), np.zeros(len(copies))
+    parts = cv2.connectedComponents(np.ascontiguousarray(mask).view(np.uint8))[1]
+    sizes = np.bincount(parts.ravel(), minlength=2).clip(1)
+    for index, copy in enumerate(copies):
+        hits = [parts[slices(end.box)][end.mask] for end in (copy.source, copy.target)]
+        shares[index] = [(hit > 0).mean() for hit in hits]
+        filled[index] = max((np.bincount(h, minlength=len(sizes)) / sizes)[1:].max() for h in hits)
+    return shares, filled

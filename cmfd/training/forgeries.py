@@ -10,12 +10,18 @@ import cv2
 import numpy as np
 
 from cmfd.geometry import chain, shift
-from cmfd.training.cases import Case, random_upload, reprocess, with_grain
+from cmfd.training.cases import (
+    Case,
+    local_range,
+    random_upload,
+    refuse_blank,
+    reprocess,
+    with_grain,
+)
 from cmfd.training.drawn import KINDS, caption
 from cmfd.training.objects import cut_out
 from cmfd.training.synthesis import compress, forge
 
-MOSTLY_BLANK = 0.5  # of a source's pixels equal their neighbours: it is drawn, or shows nothing
 LETTERED = ["text", "text", "table", "symbol_rows", "chart", "app"]
 
 
@@ -25,14 +31,8 @@ def forge_case(photo: np.ndarray, rng: np.random.Generator, **how: Any) -> Case:
         "shape", rng.choice(["polygon", "object", "ellipse", "box"], p=[0.4, 0.3, 0.15, 0.15])
     )
     forgery = forge(photo, rng, **how)
-    if (local_range(photo)[forgery.mask & ~forgery.pasted] == 0).mean() > MOSTLY_BLANK:
-        raise ValueError("the source is blank")
+    refuse_blank(photo, forgery.mask & ~forgery.pasted)
     return Case(forgery.image, forgery.mask, pasted=forgery.pasted)
-
-
-def local_range(photo: np.ndarray) -> np.ndarray:
-    """H×W: the largest less the smallest green value in each pixel's 3×3 neighbourhood."""
-    return cv2.morphologyEx(photo[..., 1], cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
 
 
 def weighted_point(odds: np.ndarray, rng: np.random.Generator) -> tuple[float, float]:
@@ -154,20 +154,6 @@ def smooth(photo: np.ndarray, rng: np.random.Generator) -> Case:
     if rng.random() < 0.4:
         return random_upload(case, rng)
     return replace(case, image=compress(case.image, int(rng.integers(72, 96))))
-
-
-def retouched(photo: np.ndarray, rng: np.random.Generator) -> Case:
-    """Dabs of a clone stamp: soft, round, and close to their source."""
-    size = round(rng.uniform(0.07, 0.2) * min(photo.shape[:2]))
-    y, x = rng.integers(np.subtract(photo.shape[:2], 3 * size))
-    near = photo[y : y + 3 * size, x : x + 3 * size]
-    how = {"shape": "ellipse", "feather": size * rng.uniform(0.05, 0.2)}
-    dabs = forge_case(near, rng, size=size, copies=rng.choice([1, 1, 2]), **how)
-    margins = y, len(photo) - y - 3 * size, x, photo.shape[1] - x - 3 * size
-    case = dabs.warped(lambda each: cv2.copyMakeBorder(each, *margins, cv2.BORDER_CONSTANT))
-    image = photo.copy()
-    image[y : y + 3 * size, x : x + 3 * size] = dabs.image
-    return reprocess(replace(case, image=image), rng)
 
 
 def photographed(photo: np.ndarray, rng: np.random.Generator) -> Case:

@@ -1,14 +1,14 @@
 """Train classifiers with scikit-learn, and reduce them to plain arrays."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sklearn
-from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
@@ -81,10 +81,25 @@ def train_trees(examples: Examples, count: int) -> Trees:
         l2_regularization=3.0, early_stopping=False, random_state=0,
     )  # fmt: skip
     boosted.fit(examples.inputs, examples.labels, examples.weights / examples.weights.mean())
-    some = examples.inputs[:1000]
+    return _checked_trees(boosted, count, examples.inputs, boosted.decision_function)
+
+
+def train_correction(examples: Examples, count: int) -> Trees:
+    """Fit `count` boosted trees whose sum is near each example's label, which is any number."""
+    boosted = HistGradientBoostingRegressor(
+        max_iter=count, max_depth=DEPTH, learning_rate=0.1, max_features=0.2, min_samples_leaf=1,
+        early_stopping=False, random_state=0,
+    )  # fmt: skip
+    boosted.fit(examples.inputs, examples.labels, examples.weights)
+    return _checked_trees(boosted, count, examples.inputs, boosted.predict)
+
+
+def _checked_trees(boosted: Any, count: int, inputs: np.ndarray, predict: Callable) -> Trees:
+    """A fitted model's trees, once they have given on some `inputs` what it would `predict`."""
+    some = inputs[:1000]
     with suppress(AttributeError, LookupError, TypeError, ValueError):
         trees = _plain_trees(boosted, count)
-        errors = trees(some.T.astype(np.float32)) - boosted.decision_function(some)
+        errors = trees(some.T.astype(np.float32)) - predict(some)
         if np.mean(np.abs(errors) < 1e-3) > 0.9:  # rounding may put an input past a threshold
             return trees
     raise RuntimeError(
@@ -93,8 +108,8 @@ def train_trees(examples: Examples, count: int) -> Trees:
     )
 
 
-def _plain_trees(boosted: HistGradientBoostingClassifier, count: int) -> Trees:
-    """A fitted classifier's trees, from its private attributes: there is no public view of them."""
+def _plain_trees(boosted: Any, count: int) -> Trees:
+    """A fitted model's trees, from its private attributes: there is no public view of them."""
     inputs, thresholds, leaves = [], [], []
     for (tree,) in boosted._predictors:
         level, splits = tree.nodes[:1], []

@@ -194,9 +194,9 @@ def passed_on(case: Case, rng: np.random.Generator) -> Case:
 
 # Each maker's share of the cases.
 RECIPES: dict[str, tuple[float, Callable[[np.ndarray, np.random.Generator], Case]]] = {
-    "copied characters": (0.55, copied_characters),
+    "copied characters": (0.6, copied_characters),
     "untouched page": (0.2, untouched),
     "typed over": (0.14, typed_over),
     "reused glyphs": (0.04, reused_glyphs),
-    "rendered text": (0.07, rendered),
+    "rendered text": (0.02, rendered),
 }

@@ -8,7 +8,14 @@ import numpy as np
 from cmfd.training.examples import FALSE, TRUE, UNSURE, label_candidates
 from cmfd.training.learning import ALWAYS_NO, Examples, Hyperparameters, train, train_network
 from cmfd.training.searches import Search
-from cmfd.verification import DIRECTION_FEATURES, GATE_FEATURES, DirectionModel, Model
+from cmfd.verification import (
+    DIRECTION_FEATURES,
+    GATE_FEATURES,
+    Classifier,
+    DirectionModel,
+    Model,
+    Network,
+)
 
 GATE = Hyperparameters(units=32, members=2, decay=0.02, epochs=10, batch=512, trees=150)
 PIXEL = Hyperparameters(units=22, members=2, decay=2e-3, epochs=8, batch=1024)
@@ -55,10 +62,14 @@ def fit_proposer(examples: Sequence[ProposerExamples]) -> Model:
     )
     labels, weights = gate[:, -2:].T
     weights[labels == FALSE] *= FALSE_PER_TRUE * (weights @ labels) / (weights @ (1 - labels))
-    return Model(
+    return passing_nothing(
         train(GATE_FEATURES, Examples(gate[:, :-2], labels, weights), GATE),
         train_network(Examples(pixels[:, :-1], pixels[:, -1], np.ones(len(pixels))), PIXEL),
-        ALWAYS_NO,
-        ALWAYS_NO,
-        DirectionModel((0.0,) * len(DIRECTION_FEATURES)),
+    )
+
+
+def passing_nothing(gate: Classifier, pixel: Network) -> Model:
+    """A model with this gate and pixel network, whose judge rejects every pair."""
+    return Model(
+        gate, pixel, ALWAYS_NO, ALWAYS_NO, DirectionModel((0.0,) * len(DIRECTION_FEATURES))
     )

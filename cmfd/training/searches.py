@@ -23,7 +23,7 @@ class Search:
     """Named arrays that are stored together, and read when they are first asked for.
 
     Of the candidates: gate features (`signs`), `shares` of each end on the mask, and clusters.
-    Of the image: the `shipped` model's score, what it `flagged`, `pixels` examples, and matches.
+    Of the image: the `shipped` model's score, `pixels` examples, and matches.
     """
 
     stored: bytes
@@ -39,12 +39,6 @@ class Search:
     def features(self) -> dict[str, np.ndarray]:
         return features_by_name(self["signs"])
 
-    def flagged(self, shape: tuple[int, ...]) -> np.ndarray:
-        """The (H, W) bool mask that the shipped model gave the image of this shape."""
-        mask = np.zeros(shape[0] * shape[1], np.uint8)
-        mask[self["flagged"]] = 1  # where each run of flagged pixels starts or ends
-        return np.bitwise_xor.accumulate(mask).reshape(shape[:2]) > 0
-
     def restore(self, scene: Scene) -> tuple[Matches, list[Candidate]]:
         """The matches and the candidates, with only the fields that verification reads."""
         nothing, ends = np.empty(0), self["sizes"].cumsum()[:-1]
@@ -55,12 +49,17 @@ class Search:
         return matches, list(map(Candidate, clusters, self["signs"]))
 
 
+def find_candidates(image: np.ndarray, settings: Settings) -> tuple[Matches, list[Candidate]]:
+    """All that verification reads of an image."""
+    keypoints = detector.detect_keypoints(image, settings)
+    matches = detector.match_phrases(detector.match_words(keypoints, settings), settings)
+    return matches, screen(matches.scene, matches.zoom, detector.find_clusters(matches, settings))
+
+
 def search(case: Case, settings: Settings) -> Search:
     """Match, cluster and screen a case, score it with the shipped model, and pack the results."""
-    keypoints = detector.detect_keypoints(case.image, settings)
-    matches = detector.match_phrases(detector.match_words(keypoints, settings), settings)
+    matches, candidates = find_candidates(case.image, settings)
     scene = matches.scene
-    candidates = screen(scene, matches.zoom, detector.find_clusters(matches, settings))
     checks = verify(matches, candidates, settings, load_model())
     shipped = assemble(scene, apply_threshold([check.copy for check in checks], settings))
 
@@ -89,7 +88,6 @@ def search(case: Case, settings: Settings) -> Search:
         file,
         allow_pickle=False,
         shipped=shipped.score,
-        flagged=np.flatnonzero(np.diff(shipped.mask.ravel(), prepend=False)),
         zoom=matches.zoom,
         pairs=matches.pairs.astype(np.int32),
         sizes=np.array([len(cluster) for cluster in clusters], int),

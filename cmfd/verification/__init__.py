@@ -3,14 +3,16 @@
 from cmfd.verification.alignment import align, transform_points
 from cmfd.verification.checks import (
     MIN_GATE_LOG_ODDS,
+    PASSING_SCORE,
     SAME_CLUSTER_PIXELS,
     Check,
+    features_of_outline,
     gate_log_odds,
     kind_log_odds,
     score_pairs,
     verify,
 )
-from cmfd.verification.classifiers import Classifier, Network, Trees
+from cmfd.verification.classifiers import Classifier, Network, Trees, to_score
 from cmfd.verification.direction import (
     DIRECTION_FEATURES,
     DirectionModel,
@@ -31,6 +33,7 @@ __all__ = [
     "DIRECTION_FEATURES",
     "GATE_FEATURES",
     "MIN_GATE_LOG_ODDS",
+    "PASSING_SCORE",
     "SAME_CLUSTER_PIXELS",
     "Candidate",
     "Check",
@@ -42,6 +45,7 @@ __all__ = [
     "align",
     "direction_features",
     "features_by_name",
+    "features_of_outline",
     "gate_log_odds",
     "kind_log_odds",
     "load_model",
@@ -52,6 +56,7 @@ __all__ = [
     "score_pairs",
     "screen",
     "threshold_for",
+    "to_score",
     "transform_points",
     "verify",
 ]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,27 +13,20 @@ from cmfd.localization import Cluster, explains
 from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import Scene
 from cmfd.settings import Settings
-from cmfd.verification.classifiers import probability
-from cmfd.verification.evidence import Evidence, image_features, pair_features
-from cmfd.verification.layout import Lines, find_lines, layout_features
+from cmfd.verification.classifiers import probability, to_score
+from cmfd.verification.evidence import Evidence, image_features, match_features, pair_features
+from cmfd.verification.layout import find_lines, layout_features
 from cmfd.verification.model import Model
 from cmfd.verification.other_candidates import OtherCandidates, other_candidate_features
-from cmfd.verification.outline import outline
+from cmfd.verification.outline import Outline, outline, to_patch
 from cmfd.verification.screening import Candidate, features_by_name
 from cmfd.words import Matches
 
-MIN_GATE_LOG_ODDS = -3.0  # log odds below which a cluster is not checked
+MIN_GATE_LOG_ODDS = -2.4  # log odds below which a cluster is not checked
 # The same, once a clone has been found: the others are then mostly that clone again.
 MIN_GATE_AFTER_CLONE = -0.5
-PASSING_SCORE = (
-    0.5  # steers the search in place of the user's threshold, which must not change a score
-)
-LOG_ODDS_SCALE = (
-    0.5  # a clone's log odds are scaled by this, so that clear forgeries do not tie near 1
-)
-# Shares of a window and of its region, past which it is ink on paper.
-INK_FLAT, INK_TWO_TONES = (0.4, 0.7)
-INK_PENALTY = 2.0  # log odds that such a pair loses
+# Steers the search in place of the user's threshold, which must not change a score.
+PASSING_SCORE = 0.5
 MAX_COPIES = 16
 MANY_MATCHES = 40
 SAME_CLUSTER_PIXELS = 3  # pixels within which a cluster is the same as one that has been checked
@@ -60,18 +53,16 @@ def kind_log_odds(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray
     """The (n,) log odds that each of n pairs is a clone, and the (n,) that it is a panel.
 
     Each needs two answers to hold: that the pixels are the same, and which of the two kinds it is.
-    A lone repeated word on a blank page is too rare in a fit to be learnt, so a rule covers it.
     """
     same, apart = model.judge(evidence), model.panel(evidence)
     clone, panel = (-np.logaddexp.reduce([-same, -kind, -same - kind]) for kind in (-apart, apart))
-    ink = (evidence["window_flat"] > INK_FLAT) & (evidence["region_two_tones"] > INK_TWO_TONES)
-    return clone - INK_PENALTY * ink, panel
+    return clone, panel
 
 
 def score_pairs(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     """The (n,) scores of n pairs, from 0 to 1, and (n,) bools for those that are panels."""
     clone, panel = kind_log_odds(model, evidence)
-    clone, panel = probability(LOG_ODDS_SCALE * (clone - model.anchor)), probability(panel)
+    clone, panel = to_score(clone - model.anchor), probability(panel)
     is_panel = panel > np.maximum(clone, PASSING_SCORE)
     return np.where(is_panel, panel, clone), is_panel
 
@@ -84,8 +75,7 @@ def verify(
     families: list[list[Patch]] = []  # the places that are known to hold the same content
     passed, failed, gate = 0, 0, MIN_GATE_LOG_ODDS
     features = features_by_name(np.array([candidate.features for candidate in candidates]))
-    # Most images never need it.
-    context = cache(lambda: image_context(matches.scene, candidates, features))
+    others = cache(lambda: OtherCandidates.of(candidates, features))  # most images never need them
     odds = gate_log_odds(model, features)
     for index in np.argsort(-odds, kind="stable"):
         candidate = candidates[index]
@@ -96,7 +86,7 @@ def verify(
             continue
         if any(explains(copy, candidate.cluster, SAME_CLUSTER_PIXELS) for copy in checked):
             continue
-        result = check_candidate(matches, candidate, context, settings, model)
+        result = check_candidate(matches, candidate, others, settings, model)
         if result is not None:
             checked.append(result.copy)
             yield result
@@ -105,13 +95,13 @@ def verify(
             continue
         passed += 1
         gate = MIN_GATE_AFTER_CLONE if result.copy.kind == "clone" else gate
-        merged, others = [result.copy.source, result.copy.target], []
+        merged, unrelated = [result.copy.source, result.copy.target], []
         for family in families:
             if covers(family, first) or covers(family, second):
                 merged += family
             else:
-                others.append(family)
-        families = [*others, merged]
+                unrelated.append(family)
+        families = [*unrelated, merged]
 
 
 def covers(patches: Sequence[Patch], points: np.ndarray) -> bool:
@@ -119,26 +109,22 @@ def covers(patches: Sequence[Patch], points: np.ndarray) -> bool:
     return bool(np.any([patch.holds(points) for patch in patches], axis=0).mean() >= 0.75)
 
 
-class ImageContext(NamedTuple):
-    """What all the checks of one image share."""
-
-    evidence: Evidence
-    lines: Lines
-    other_candidates: OtherCandidates
-
-
-def image_context(
-    scene: Scene, candidates: Sequence[Candidate], features: Mapping[str, np.ndarray]
-) -> ImageContext:
-    return ImageContext(
-        image_features(scene), find_lines(scene), OtherCandidates.of(candidates, features)
+def features_of_outline(scene: Scene, found: Outline) -> Evidence:
+    """The features of an outlined pair that was found without keypoints."""
+    inward, transform = found.view.inward, found.cluster.transform
+    source = to_patch(found.mask, invert(inward), scene)
+    target = to_patch(found.mask, chain(invert(inward), transform), scene)
+    return (
+        pair_features(scene, found, source, target, scene.grey.size)
+        | scene.derived(image_features)
+        | layout_features(scene.derived(find_lines), source, target)
     )
 
 
 def check_candidate(
     matches: Matches,
     candidate: Candidate,
-    context: Callable[[], ImageContext],
+    others: Callable[[], OtherCandidates],
     settings: Settings,
     model: Model,
 ) -> Check | None:
@@ -153,11 +139,12 @@ def check_candidate(
         return None
     quick = {name: value for name, (value,) in features_by_name(candidate.features).items()}
     evidence = (
-        pair_features(found, source, target, matches)
+        pair_features(scene, found, source, target, len(matches.words))
+        | match_features(found, source, target, matches)
         | {f"quick_{name}": value for name, value in quick.items()}
-        | context().evidence
-        | layout_features(context().lines, source, target)
-        | other_candidate_features(context().other_candidates, quick, transform, source, target)
+        | scene.derived(image_features)
+        | layout_features(scene.derived(find_lines), source, target)
+        | other_candidate_features(others(), quick, transform, source, target)
     )
     (score,), (is_panel,) = score_pairs(model, evidence)
     kind: Kind = "panel" if is_panel else "clone"

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+LOG_ODDS_SCALE = 0.5  # of a score, so that clear forgeries do not tie near 1
+
 
 @dataclass(frozen=True)
 class Network:
@@ -76,6 +78,11 @@ class Classifier:
         inputs = inputs if inputs.ndim == 2 else inputs[:, None]
         parts = (part(inputs) for part in (self.network, self.trees) if part)
         return self.slope * sum(parts, np.zeros(inputs.shape[1])) + self.offset
+
+
+def to_score(log_odds: np.ndarray) -> np.ndarray:
+    """The score of a clone, from its log odds above the operating point. All finders share it."""
+    return probability(LOG_ODDS_SCALE * log_odds)
 
 
 def probability(log_odds: np.ndarray) -> np.ndarray:

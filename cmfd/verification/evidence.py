@@ -29,8 +29,13 @@ Pair = tuple[np.ndarray, np.ndarray]  # a map of this end, and of the other
 SAMPLED_PIXELS = 6000  # pixels of a region that are measured
 
 
-def pair_features(found: Outline, source: Patch, target: Patch, matches: Matches) -> Evidence:
-    """The judge's features that are measured on an outlined pair alone, by name."""
+def pair_features(
+    scene: Scene, found: Outline, source: Patch, target: Patch, tried: int
+) -> Evidence:
+    """The features that are measured on an outlined pair's pixels, by name.
+
+    `tried` is how many places were compared with each other to find it.
+    """
     inner = cv2.erode(found.mask, disc(1.5))
     inner = inner if cv2.countNonZero(inner) >= 20 else found.mask
     inside, (fine, middle) = sample_indices(inner), bands_within(found.view.grey, inner)
@@ -40,16 +45,15 @@ def pair_features(found: Outline, source: Patch, target: Patch, matches: Matches
         | boundary_features(found, inside)
         | naturalness_features(found, inside)
         | coarse_similarity_features(found, inner, inside)
-        | compression_features(found.view, inner, matches.scene.jpeg_quality)
+        | compression_features(found.view, inner, scene.jpeg_quality)
         | geometry_features(found, source, target)
-        | match_features(found, source, target, matches)
     )
     rows, columns = np.divmod(inside[:: len(inside) // 400 + 1], inner.shape[1])
     points = apply(invert(found.view.inward), np.column_stack([columns, rows]))
     return evidence | {
-        "fine_surprise": significance(fine, inner, len(matches.words)),
-        "middle_surprise": significance(middle, inner, len(matches.words)),
-        "recurs": recurrence(matches.scene, found.cluster.transform, points),
+        "fine_surprise": significance(fine, inner, tried),
+        "middle_surprise": significance(middle, inner, tried),
+        "recurs": recurrence(scene, found.cluster.transform, points),
     }
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -31,6 +31,8 @@ class Model:
     """The log odds of a clone that become a score of 0.5."""
     honest: Mapping[str, Any] = field(default_factory=dict)
     """By preset: how many honest `images` were held out, and their highest `scores`, descending."""
+    finders: Mapping[str, Classifier] = field(default_factory=dict)
+    """By fitted finder: is this pair of its a clone? Log odds of 0 become a score of 0.5."""
 
     def to_text(self) -> str:
         """JSON with five significant digits, and one row of numbers to a line."""
@@ -41,13 +43,18 @@ class Model:
 
 @lru_cache(maxsize=8)
 def load_model(text: str | None = None) -> Model:
-    """The model in the text of a file, by default cmfd's own. Raises ValueError for other text."""
+    """The model in the text of a file, by default cmfd's own. Raises ValueError for other text.
+
+    A file that is older than a finder gets that finder's judge from the shipped model.
+    """
     if text is None:
         return _parse(WEIGHTS.read_text())
     try:
         model, shipped = _parse(text), load_model()
         for name in ("gate", "judge", "panel"):  # the shipped ones read all that is measured
             getattr(model, name)(dict.fromkeys(getattr(shipped, name).inputs, 0))
+        for name in model.finders.keys() & shipped.finders.keys():
+            model.finders[name](dict.fromkeys(shipped.finders[name].inputs, 0))
         model.pixel(np.zeros((len(shipped.pixel.low), 1)))
     except KeyError as error:
         raise ValueError(
@@ -55,7 +62,7 @@ def load_model(text: str | None = None) -> Model:
         ) from None
     except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise ValueError(f"not a model that `cmfd fit` wrote: {error}") from None
-    return model
+    return replace(model, finders={**shipped.finders, **model.finders})
 
 
 def _parse(text: str) -> Model:
@@ -65,7 +72,8 @@ def _parse(text: str) -> Model:
     gate, judge, panel = (_classifier(**stored[name]) for name in ("gate", "judge", "panel"))
     pixel, ends = Network(**_arrays(stored["pixel"])), DirectionModel.from_dict(stored["ends"])
     anchor = float(_finite(stored["anchor"]))
-    return Model(gate, pixel, judge, panel, ends, anchor, stored["honest"])
+    finders = {name: _classifier(**each) for name, each in stored.get("finders", {}).items()}
+    return Model(gate, pixel, judge, panel, ends, anchor, stored["honest"], finders)
 
 
 def _classifier(

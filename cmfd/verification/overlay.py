@@ -14,9 +14,7 @@ from cmfd.verification.statistics import median, quantiles
 
 TAPS = 3  # a pixel of a reduced window is the mean of at most this many, squared
 MIN_MOVE = 6  # pixels; near a mirror's axis or a turn's centre, a pixel is compared with itself
-ENERGY_FLOOR = (
-    0.03  # squared grey levels, added before a logarithm; well below one step of one channel
-)
+ENERGY_FLOOR = 0.03  # squared grey levels, added before a logarithm; well below one step
 SEED_POINTS, SEED_RADIUS = 400, 3.0  # where the copy is taken for granted: σ around the matches
 
 

@@ -155,23 +155,27 @@ def _with_model(settings: cmfd.Settings, args: argparse.Namespace) -> cmfd.Setti
 
     if not settings.verify:
         raise UsageError(f"`{args.preset}` has no judge, so it takes no --model or --false-alarms")
-    try:
-        text = args.model and _read_text(uris.normalize(args.model))
-        model = load_model(text)
-    except ValueError as error:
-        raise UserError(f"{uris.public(args.model)} is {error}") from None
+    text = args.model and read_model(args.model)
     try:
         rate = args.false_alarms
-        threshold = threshold_for(model, args.preset, rate) if rate else settings.threshold
+        threshold = (
+            threshold_for(load_model(text), args.preset, rate) if rate else settings.threshold
+        )
     except ValueError as error:
         raise UsageError(f"--false-alarms: {error}") from None
     return replace(settings, model=text, threshold=threshold)
 
 
-def _read_text(uri: str) -> str:
-    """With the line ends that a fit writes, so that a copy from Windows is the same model."""
-    data = storage.read_bytes(uri, MAX_MODEL_BYTES)
-    return data.decode(json.detect_encoding(data), "replace").replace("\r\n", "\n")
+def read_model(location: str) -> str:
+    """A model file's text, checked. Its line ends are a fit's, whatever Windows made of them."""
+    from cmfd.verification import load_model
+
+    data = storage.read_bytes(uris.normalize(location), MAX_MODEL_BYTES)
+    try:
+        load_model(text := data.decode(json.detect_encoding(data), "replace").replace("\r\n", "\n"))
+    except ValueError as error:
+        raise UserError(f"{uris.public(location)} is {error}") from None
+    return text
 
 
 def scan_from(

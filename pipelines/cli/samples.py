@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
-from cmfd.training import Forgery, forge
+from cmfd.morphology import disc
+from cmfd.training import forge, receipts, retouching
 from pipelines.cli.sample_figure import draw_figure
 from transforms.errors import UserError
 
@@ -15,12 +16,12 @@ _JPEG_QUALITY = 85
 
 
 class Sample(NamedTuple):
-    """A file, what was done to it in words, and its ground truth if it was forged."""
+    """A file, what was done to it in words, and a mask of source and copy if it was forged."""
 
     name: str
     content: bytes
     story: str
-    forgery: Forgery | None
+    mask: np.ndarray | None
     preset: str = "default"
 
     @property
@@ -78,7 +79,7 @@ _RECIPES = (
 
 
 def make_samples() -> Iterator[Sample]:
-    """The same files on every call: the forged photos, the honest ones, then a figure."""
+    """Always the same files: forged photos, honest ones, a healed one, a receipt and a figure."""
     try:
         from skimage import data
     except ImportError:
@@ -86,16 +87,32 @@ def make_samples() -> Iterator[Sample]:
             "the demo takes its photos from scikit-image; install it with: pip install scikit-image"
         ) from None
     for recipe in _RECIPES:
-        pixels, forgery = getattr(data, recipe.photo)(), None
+        pixels, mask = getattr(data, recipe.photo)(), None
         if recipe.copy:
             rng = np.random.default_rng(recipe.seed)
             forgery = forge(pixels, rng, shape="ellipse", feather=4, **recipe.copy)
-            pixels = forgery.image
-        file = io.BytesIO()
-        kind = "JPEG" if recipe.name.endswith(".jpg") else "PNG"
-        Image.fromarray(pixels).save(file, kind, quality=_JPEG_QUALITY)
-        yield Sample(recipe.name, file.getvalue(), recipe.story, forgery)
-    figure, file = draw_figure(data.immunohistochemistry()), io.BytesIO()
-    Image.fromarray(figure.image).save(file, "JPEG", quality=_JPEG_QUALITY)
+            pixels, mask = forgery.image, forgery.mask
+        yield _sample(recipe.name, pixels, recipe.story, mask)
+    pixels, mask = _healed_table(data.coffee())
+    yield _sample("table.jpg", pixels, "wood, with a healing brush", mask)
+    receipt = receipts.receipt(np.random.default_rng(0), forged=True)
+    yield _sample("receipt.jpg", receipt.image, "one digit, onto the total", receipt.cloned)
+    figure = draw_figure(data.immunohistochemistry())
     story = "part of a panel, mirrored and darkened"
-    yield Sample("figure.jpg", file.getvalue(), story, figure, "figures")
+    yield _sample("figure.jpg", figure.image, story, figure.mask)._replace(preset="figures")
+
+
+def _sample(name: str, pixels: np.ndarray, story: str, mask: np.ndarray | None) -> Sample:
+    kind = "JPEG" if name.endswith(".jpg") else "PNG"
+    Image.fromarray(pixels).save(file := io.BytesIO(), kind, quality=_JPEG_QUALITY)
+    return Sample(name, file.getvalue(), story, mask)
+
+
+def _healed_table(coffee: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The photo with one dab of a healing brush on its table, and the mask of both places."""
+    brush, mask = np.pad(disc(28), 8), np.zeros(coffee.shape[:2], bool)
+    source, target = np.s_[60:133, 500:573], np.s_[300:373, 510:583]
+    taken, under = (coffee[at].astype(np.float32) for at in (source, target))
+    coffee[target] = retouching.heal(taken, under, brush, np.random.default_rng(0)).clip(0, 255)
+    mask[source] = mask[target] = brush
+    return coffee, mask

@@ -65,10 +65,13 @@ def test_a_document_without_pictures_passes():
         (honest(), {"max_bytes": 99}, "too_large"),
         ("/dev/zero", {"max_bytes": 99}, "too_large"),
         ("/nowhere.png", {}, "missing"),
+        ("x" * 999, {}, "missing"),
+        ("a\0", {}, "missing"),
+        ("s3://bucket/a.png", {}, "missing"),
         ("/", {}, "missing"),
         (tiff_pages(page(0), page(1), damaged=1), {}, "corrupt"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=lambda value: ascii(value[:20]) if isinstance(value, str) else "",
 )
 def test_a_bad_file_raises_the_status_of_its_row(source, limits, status):
     with pytest.raises(cmfd.UnreadableImage) as raised:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import redirect_stdout
+from dataclasses import replace
 from functools import partial
 from io import StringIO
 from unittest import mock
@@ -11,6 +12,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+import cmfd
 from cmfd.training import forge, learning
 from cmfd.verification import load_model
 from tests import scanning
@@ -119,10 +121,10 @@ def test_a_scan_uses_the_model_and_looks_again_for_it(folder, printed, scan, tmp
 def test_an_interrupted_fit_repeats_only_what_was_lost_and_ends_alike(folder, printed):
     model, work = folder / "ours.json", folder / "ours.json.work"
     before = model.read_text()
-    lost = [model, *sorted(work.glob("searches/*"))[:2], *sorted(work.glob("pairs/*"))[:5]]
+    lost = [model, *sorted(work.glob("searches/*"))[:2], *sorted(work.glob("pairs/*/*"))[:5]]
     for file in lost:
         file.unlink()
-    pieces = [*work.glob("searches/*"), *work.glob("finders/*"), *work.glob("pairs/*")]
+    pieces = [*work.glob("searches/*"), *work.glob("proposers/*"), *work.glob("pairs/*/*")]
     times = [file.stat().st_mtime_ns for file in pieces]
     assert fit(folder, "--output", model) == (0, printed)
     assert model.read_text() == before
@@ -166,3 +168,17 @@ def test_data_that_cannot_be_fitted_on_is_explained(tmp_path, capsys, files, mes
     assert scanning.main(command) == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "m.json").exists()
+
+
+def test_a_dismissal_corrects_the_shipped_model_and_spares_its_outlines(folder, tmp_path):
+    command = ["fit", folder / "photos", "--marks", folder / "marks.csv", "--start-from", "shipped"]
+    assert scanning.main([*command, "--cases", 20, "--workers", 1, "-o", tmp_path / "m.json"]) == 0
+    text = (tmp_path / "m.json").read_text()
+    ours, shipped = json.loads(text), json.loads(load_model().to_text())
+    assert [name for name in shipped if ours[name] != shipped[name]] in (
+        ["judge"],
+        ["judge", "finders"],
+    )
+    adapted = replace(cmfd.PRESETS["default"], model=text)
+    verdicts = [cmfd.detect_file(folder / f"flagged/{name}.png", adapted) for name in ("yes", "no")]
+    assert [each.forged for each in verdicts] == [True, False]

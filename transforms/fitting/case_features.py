@@ -2,18 +2,18 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
 from cmfd.training import judging, proposer, recipes
 from cmfd.training.searches import Search
-from cmfd.verification import MIN_GATE_LOG_ODDS, gate_log_odds, load_model
 from transforms import storage
 from transforms.fitting import jobs, work
 from transforms.fitting.training_cases import TrainingCase, digest
-from transforms.storage import StoreError
+from transforms.storage import StoreError, uris
 
 TIMEOUT = 600  # seconds for one job
 
@@ -26,61 +26,72 @@ class CaseFeatures:
     problem: str | None = None
     """Why nothing can be learnt from it."""
     shipped: float = 0.0
-    """The score that the shipped model gives it."""
+    """The score that the shipped model gave it in the search, if there was one."""
     has_clone: bool = False
     thumbnail: np.ndarray | None = None
     examples: proposer.ProposerExamples | None = None
+    is_searched: bool = False
+    """Whether its search is cached. If not, `check` searches it."""
     fold: int = -1
     proposers: tuple[str, ...] = ()
     """For each fold, the URI of a proposer that never saw it; and last, of one that saw all."""
-    pairs: judging.CheckedPairs = judging.NO_PAIRS
+    pairs: Mapping[str, judging.CheckedPairs] = field(default_factory=dict)
+    """By judge."""
 
 
-def search(case: TrainingCase, output: str) -> CaseFeatures | None:
-    """Search a case, or read its cached search. None if the image does not suit the recipe."""
-    original, thumbnail = case.original, None
+def search(case: TrainingCase, output: str, for_proposer: bool) -> CaseFeatures | None:
+    """Start a case's record. If it is `for_proposer`, search it, or read its cached search.
+
+    None if the image turns out not to suit the recipe.
+    """
+    original = case.original
+    has_clone = original.forged or original.is_confirmed or case.recipe in recipes.WITH_CLONES
+    record = CaseFeatures(case, has_clone=has_clone)
     try:
         marked = original.mark and original.mark.sha256
         if marked and marked != hashlib.sha256(_files(case)[0]).hexdigest():
             raise work.Failed("it is not the file that was marked")
-        if not (stored := _stored_search(case, output)):
-            return None
         if original.source is None and case == TrainingCase(original):
             thumbnail = work.sandboxed(jobs.thumbnail, _files(case)[0], timeout=TIMEOUT)
+            record = replace(record, thumbnail=thumbnail)
+        if not for_proposer:
+            return record
+        if not (stored := _stored_search(case, output)):
+            return None
     except work.Failed as failure:
         return CaseFeatures(case, str(failure))
     found = Search(stored)
     has_mask = bool(original.mask) or case.recipe in recipes.WITH_CLONES + recipes.WITH_PANELS
     examples = proposer.proposer_examples(found, has_mask, original.pasted_only)
-    has_clone = original.forged or original.is_confirmed or case.recipe in recipes.WITH_CLONES
-    return CaseFeatures(case, None, float(found["shipped"]), has_clone, thumbnail, examples)
+    return replace(record, shipped=float(found["shipped"]), examples=examples, is_searched=True)
 
 
 def check(record: CaseFeatures, output: str) -> CaseFeatures | None:
-    """Add the pairs that the case's held-out proposer outlines.
+    """Add each judge's pairs; those of the keypoint search from the case's held-out proposer.
 
-    None for a case that was made of an image which a reviewer has since confirmed as forged.
+    None if the image does not suit the recipe, or if the case was made of an image which a
+    reviewer has since confirmed as forged.
     """
     case, file = record.case, record.proposers[record.fold]
-
-    def pairs() -> bytes:
-        stored, text = _stored_search(case, output), _read_text(file)
-        # Spares decoding.
-        if not any(gate_log_odds(load_model(text), Search(stored).features) >= MIN_GATE_LOG_ODDS):
-            return json.dumps(judging.NO_PAIRS).encode()
-        return work.sandboxed(jobs.check, case, *_files(case), stored, text, timeout=TIMEOUT)
-
     if record.problem:
         return record
     if case.original.is_confirmed and case != TrainingCase(case.original):
         return None
-    name = f"pairs/{digest(case.key, file.rpartition('/')[2], record.has_clone)}.json"
+    key = digest(case.key, uris.name(file), record.has_clone)
+
+    def make(judges: list[str]) -> dict[str, bytes]:
+        stored = _stored_search(case, output) if record.is_searched else b""
+        arguments = *_files(case), judges, stored, _read_text(file)
+        return work.sandboxed(jobs.check, case, *arguments, timeout=TIMEOUT)
+
     try:
-        return replace(
-            record, pairs=judging.CheckedPairs(*json.loads(work.cached(output, name, pairs)))
-        )
+        files = work.all_cached(output, {j: f"pairs/{j}/{key}.json" for j in case.judges}, make)
     except work.Failed as failure:
         return replace(record, problem=str(failure))
+    pairs = {judge: json.loads(text) for judge, text in files.items()}
+    if None in pairs.values():
+        return None
+    return replace(record, pairs={name: judging.CheckedPairs(*p) for name, p in pairs.items()})
 
 
 def _stored_search(case: TrainingCase, output: str) -> bytes:

@@ -1,6 +1,6 @@
 """Fit on all the cases at once: one model for each fold that is held out, and one on all."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cmfd.kernels import components
-from cmfd.training import calibration, judging, proposer
-from cmfd.training.recipes import AS_IT_IS, RECIPES
+from cmfd.training import adaptation, calibration, judging, proposer
+from cmfd.training.recipes import AS_IT_IS, RETOUCHING, VARIANTS
 from cmfd.verification import Model, load_model
 from transforms import storage
 from transforms.errors import UserError
 from transforms.fitting import work
 from transforms.fitting.case_features import CaseFeatures
-from transforms.fitting.training_cases import MARKED, TrainingCase, digest
+from transforms.fitting.training_cases import MARKED, Start, digest
 from transforms.storage import uris
 
 T = TypeVar("T")
@@ -24,7 +24,7 @@ T = TypeVar("T")
 FOLDS = 5
 SAME_SCENE = 0.3  # correlation of two thumbnails' detail above which they share a fold
 LABELLED_WEIGHT = 4.5  # of an image from a labelled set or a confirmed one, beside any other
-MADE_WEIGHT = 0.25  # of a case that the fit made, beside a real image
+MADE_FORGERY_WEIGHT, MADE_HONEST_WEIGHT = 0.3, 0.5  # of a case that the fit made
 TIMEOUT = 86_400  # seconds for one model
 
 
@@ -56,69 +56,68 @@ def assign_folds(records: Sequence[CaseFeatures]) -> list[CaseFeatures]:
     ]
 
 
-def fit_proposers(records: Sequence[CaseFeatures], output: str) -> list[CaseFeatures]:
-    """Fit and store a proposer per fold. Returns the records with their folds and those URIs."""
+def fit_proposers(
+    records: Sequence[CaseFeatures], output: str, start: Start | None
+) -> list[CaseFeatures]:
+    """Store a proposer for each fold. Returns the records with their folds and those URIs."""
     records = assign_folds(sorted(records, key=lambda record: record.case.key))
 
-    def fit(fold: int) -> None:
-        examples = [
-            record.examples for record in records if record.examples and record.fold != fold
-        ]
-        work.cached(
-            output, names[fold], lambda: _fitted(proposer.fit_proposer, examples).to_text().encode()
-        )
+    def fit(fold: int) -> str:
+        if start:
+            kept = load_model(start.text)
+            text = proposer.passing_nothing(kept.gate, kept.pixel).to_text().encode()
+            work.cached(output, name := f"proposers/{digest(text)}.json", lambda: text)
+        else:
+            examples = [r.examples for r in records if r.examples and r.fold != fold]
+            work.cached(
+                output,
+                name := f"proposers/{inputs}-{fold}.json",
+                lambda: _fitted(proposer.fit_proposer, examples).to_text().encode(),
+            )
+        return uris.join(work.folder(output), name)
 
-    names = _proposer_names(records)
-    _for_each_fold(fit)
-    files = tuple(uris.join(work.folder(output), name) for name in names)
+    inputs = digest([(record.case.key, record.fold) for record in records if record.examples])
+    files = tuple(_for_each_fold(fit))
     return [replace(record, examples=None, proposers=files) for record in records]
 
 
-def fit_judges(records: Sequence[CaseFeatures]) -> tuple[list[Model], list[float]]:
+def fit_judges(
+    records: Sequence[CaseFeatures], start: Start | None
+) -> tuple[list[Model], list[float]]:
     """The finished models, of which the last saw every fold, and each case's held-out score."""
+    adapts = start and not start.new_judges
 
     def fit(fold: int) -> Model:
         seen = [record for record in records if record.fold != fold]
-        weights = [_weight(record.case) for record in seen]
-        start = load_model(storage.read_bytes(records[0].proposers[fold]).decode())
-        return _fitted(judging.fit_judges, start, [record.pairs for record in seen], weights)
+        pairs = [record.pairs for record in seen]
+        if start and adapts:
+            is_made = [record.case.recipe not in VARIANTS for record in seen]
+            return _fitted(adaptation.adapt, load_model(start.text), pairs, is_made)
+        fitted = load_model(storage.read_bytes(records[0].proposers[fold]).decode())
+        weights = {name: [_weight(r, name) for r in seen] for name in judging.JUDGES}
+        return _fitted(judging.fit_judges, fitted, pairs, weights)
 
     models = _for_each_fold(fit)
-    honest = [
-        record
-        for record in records
-        if record.case.recipe == AS_IT_IS
-        and not (record.has_clone or record.problem)
-        and record.case.original.set != MARKED  # chosen for their scores, so no fair sample
-    ]
-    odds = calibration.anchor_log_odds(
-        [(models[r.fold], r.pairs) for r in honest if r.case.preset == "default"]
-    )
-    models = [replace(model, anchor=odds) for model in models]
-    scores = {
-        record.case: calibration.image_score(models[record.fold], record.pairs)
-        for record in records
-    }
-    by_preset = defaultdict(list)
-    for record in honest:
-        by_preset[record.case.preset].append(scores[record.case])
-    return [calibration.with_honest_scores(model, by_preset) for model in models], [
-        scores[r.case] for r in records
-    ]
+    if not adapts:
+        honest = [(r.fold, r.case.preset, r.pairs) for r in records if _is_fair_sample(r)]
+        models = calibration.calibrate(models, honest)
+    return models, [calibration.image_score(models[r.fold], r.pairs) for r in records]
 
 
-def _weight(case: TrainingCase) -> float:
-    if case.recipe in RECIPES:
-        return MADE_WEIGHT
-    labelled = case.original.source is None or case.original.is_confirmed
-    return LABELLED_WEIGHT if labelled else 1.0
+def _is_fair_sample(record: CaseFeatures) -> bool:
+    """Whether it is a real honest image. One that only marks name was chosen for its score."""
+    is_real = record.case.recipe == AS_IT_IS and record.case.original.set != MARKED
+    return is_real and not (record.has_clone or record.problem)
 
 
-def _proposer_names(records: Sequence[CaseFeatures]) -> list[str]:
-    inputs_digest = digest(
-        [(record.case.key, record.fold) for record in records if record.examples]
-    )
-    return [f"finders/{inputs_digest}-{fold}.json" for fold in range(FOLDS + 1)]
+def _weight(record: CaseFeatures, judge: str) -> float:
+    """How much a case counts for one judge, beside a real honest image."""
+    original, recipe = record.case.original, record.case.recipe
+    if judge == "grain":  # shown whole objects, it would take repeated emoji for clones too
+        return float(not record.has_clone or recipe in RETOUCHING or original.is_confirmed)
+    if recipe not in VARIANTS:
+        return MADE_FORGERY_WEIGHT if record.has_clone else MADE_HONEST_WEIGHT
+    return LABELLED_WEIGHT if original.source is None or original.is_confirmed else 1.0
 
 
 def _for_each_fold(fit: Callable[[int], T]) -> list[T]:

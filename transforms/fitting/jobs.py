@@ -1,6 +1,7 @@
 """The work on one training case. It decodes and detects, so it runs in a sandbox."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
@@ -22,17 +23,32 @@ def search(case: TrainingCase, data: bytes, mask: bytes | None) -> bytes:
 
 
 def check(
-    case: TrainingCase, data: bytes, mask: bytes | None, stored: bytes, model_text: str
-) -> bytes:
-    """The case's `CheckedPairs` as JSON, given its stored search and the text of a proposer."""
-    built, found = build_case(case, data, mask), searches.Search(stored)
-    assert built is not None
+    case: TrainingCase,
+    data: bytes,
+    mask: bytes | None,
+    judges: Sequence[str],
+    stored: bytes,
+    proposer: str,
+) -> dict[str, bytes]:
+    """The case's `CheckedPairs` for each judge, as JSON, which is null if the recipe does not suit.
+
+    `stored` is the case's search, if it has been searched, and `proposer` the text of a model.
+    """
+    if (built := build_case(case, data, mask)) is None:
+        return dict.fromkeys(judges, b"null")
     if (case.original.forged or case.original.is_confirmed) and not mask:
-        flagged = found.flagged(built.image.shape)
-        # Or it may be anywhere.
-        built = replace(built, cloned=flagged if flagged.any() else ~flagged)
-    settings = replace(cmfd.PRESETS[case.preset], model=model_text)
-    return json.dumps(judging.check_pairs(built, found, settings)).encode()
+        flagged = cmfd.detect(built.image, case.preset).mask
+        built = replace(built, cloned=flagged if flagged.any() else ~flagged)  # or it is anywhere
+    settings = replace(cmfd.PRESETS[case.preset], model=proposer)
+    found = searches.Search(stored) if stored else None
+    return {
+        name: json.dumps(
+            judging.check_pairs(built, found, settings)
+            if name == judging.KEYPOINTS
+            else judging.check_proposals(built, name)
+        ).encode()
+        for name in judges
+    }
 
 
 def thumbnail(data: bytes) -> np.ndarray:

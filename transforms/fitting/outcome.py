@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cmfd.verification import Model
+from cmfd.training import calibration
+from cmfd.verification import Model, load_model
 from transforms import storage
 from transforms.fitting import work
 from transforms.fitting.case_features import CaseFeatures
@@ -25,7 +26,9 @@ def write(
             "forged": record.has_clone,
             "fold": record.fold,
             "score": score,
-            "shipped_score": record.shipped,
+            "shipped_score": max(
+                record.shipped, calibration.image_score(load_model(), record.pairs)
+            ),
             "error": record.problem,
         }
         for record, score in zip(records, scores, strict=True)

@@ -1,14 +1,16 @@
 """What a fit learns from: the user's images, and the cases that it will make of them."""
 
 import hashlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 import cmfd
+from cmfd.finders.fitted import SEARCHES
 from cmfd.settings import REVISION
-from cmfd.training.recipes import AS_IT_IS, RECIPES, SHARED, UPLOADED
+from cmfd.training.judging import KEYPOINTS
+from cmfd.training.recipes import AS_IT_IS, PAPERWORK, RECIPES, SHARED, UPLOADED
 from transforms import inputs
 from transforms.errors import UserError
 from transforms.inputs import Kind, labelled
@@ -17,6 +19,7 @@ from transforms.storage import File, listing, uris
 
 SOURCE_SEPARATOR = "__"  # what precedes it in a file's name is the source
 MARKED = "marks"  # the set of the images that only marks name
+PAGES_PER_CASE = 3  # tries at paperwork; most images are no paper, and are soon passed over
 SHARED_HONEST = 0.08  # of the honest images are also seen after a platform
 FAST_SHARE = (
     0.2  # of the images are also seen as `fast` sees them, as one model serves both presets
@@ -42,6 +45,15 @@ class Original(NamedTuple):
         return not self.forged and self.mark is not None and self.mark.verdict == "confirmed"
 
 
+class Start(NamedTuple):
+    """A model that a fit starts from. Its gate and its pixel network are kept as they are."""
+
+    text: str | None
+    """Of its file, or None for the shipped one."""
+    new_judges: bool = False
+    """Whether the rest is fitted from nothing, and not corrected."""
+
+
 class TrainingCase(NamedTuple):
     """The plan for one `Case`: an original, the recipe to apply, and the preset to search with."""
 
@@ -55,6 +67,13 @@ class TrainingCase(NamedTuple):
         """The seed of its recipe, which is the same wherever the data is mounted."""
         name = self.original.set, uris.name(self.original.file.uri), self.original.file.size
         return int(digest(*name, self.recipe, self.number), 16)
+
+    @property
+    def judges(self) -> list[str]:
+        """The judges that learn from it."""
+        if self.recipe in PAPERWORK:
+            return ["characters"]
+        return [KEYPOINTS, *(name for name in SEARCHES if getattr(cmfd.PRESETS[self.preset], name))]
 
     @property
     def key(self) -> str:
@@ -148,14 +167,21 @@ def plan_cases(originals: Sequence[Original], count: int) -> list[TrainingCase]:
     hosts = [original for original in originals if not original.forged]
     if not hosts:
         raise UserError("a fit needs honest images, and DATA has none")
+    for blank, recipe, luck in _draw_recipes(hosts, RECIPES, count):
+        cases.append(
+            blank._replace(recipe=recipe, preset="fast" if luck < FAST_SHARE else "default")
+        )
+    pages = _draw_recipes(hosts, PAPERWORK, PAGES_PER_CASE * count)
+    return cases + [blank._replace(recipe=recipe) for blank, recipe, _ in pages]
+
+
+def _draw_recipes(
+    hosts: Sequence[Original], recipes: Mapping[str, tuple[float, object]], count: int
+) -> Iterator[tuple[TrainingCase, str, float]]:
+    """`count` times, a host's next case, a recipe by its share, and a number from 0 to 1."""
     rounds = range(-(-count // len(hosts)))
     blanks = [TrainingCase(host, "", number=number) for number in rounds for host in hosts]
-    shares = [share for share, _ in RECIPES.values()]
+    shares = [share for share, _ in recipes.values()]
     for blank in sorted(blanks, key=lambda blank: (blank.number, blank.seed))[:count]:
         rng = np.random.default_rng(blank.seed)
-        recipe, preset = (
-            rng.choice(list(RECIPES), p=shares),
-            "fast" if rng.random() < FAST_SHARE else "default",
-        )
-        cases.append(blank._replace(recipe=str(recipe), preset=preset))
-    return cases
+        yield blank, str(rng.choice(list(recipes), p=shares)), rng.random()

@@ -1,6 +1,6 @@
 """The folder in which a fit keeps each finished piece, so that the next run need not repeat it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from transforms import storage
@@ -26,11 +26,20 @@ def fold_file(output: str, fold: int) -> str:
 
 def cached(output: str, name: str, make: Callable[[], bytes]) -> bytes:
     """The content of a file in the folder, which is made if it is not there."""
-    uri = uris.join(folder(output), name)
-    if storage.exists(uri):
-        return storage.read_bytes(uri)
-    storage.write_bytes(uri, data := make())
-    return data
+    return all_cached(output, {name: name}, lambda _: {name: make()})[name]
+
+
+def all_cached(
+    output: str, names: Mapping[str, str], make: Callable[[list[str]], Mapping[str, bytes]]
+) -> dict[str, bytes]:
+    """The contents of some files in the folder, by key. `make` gets the keys that have none."""
+    files = {key: uris.join(folder(output), name) for key, name in names.items()}
+    found = {key: storage.read_bytes(uri) for key, uri in files.items() if storage.exists(uri)}
+    if missing := [key for key in files if key not in found]:
+        for key, data in make(missing).items():
+            storage.write_bytes(files[key], data)
+            found[key] = data
+    return found
 
 
 def sandboxed(job: Callable[..., Any], *args: Any, timeout: float) -> Any:

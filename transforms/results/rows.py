@@ -41,8 +41,9 @@ def to_row(result: "FileResult", steps: Sequence["Step"]) -> Row:
         "other_frames": [_frame_columns(frame) for frame in ranked[1:] if frame.forged],
     }
     if result.status != schema.OK:
-        size = {"width": ranked[0].width, "height": ranked[0].height}
-        return row | size | {"frame": last.next.frame if last.next else last.frame}
+        if last.next and last.next.frame != last.frame:  # the failed frame was never decoded
+            row |= {"frame": last.next.frame, "width": None, "height": None}
+        return row
     nothing: Row = {name: [] for name in ("regions", *schema.BESIDE_REGIONS)}
     return (
         row

@@ -14,6 +14,7 @@ from cmfd.training.drawn.overlays import caption
 KINDS: dict[str, Callable[[np.random.Generator, np.ndarray], np.ndarray]] = {
     "text": pages.text,
     "scanned_text": pages.scanned_text,
+    "slogan": pages.slogan,
     "code": pages.code,
     "caption": lambda rng, photo: caption(photo, rng)[0],
     "watermark": overlays.watermark,

@@ -15,6 +15,21 @@ def text(rng: np.random.Generator, photo: np.ndarray) -> np.ndarray:
     return _typeset(rng, style.theme(rng))
 
 
+def slogan(rng: np.random.Generator, photo: np.ndarray) -> np.ndarray:
+    """A nearly blank page on which one word stands twice, at times beside the photo."""
+    theme = pick(rng, [style.theme(rng), style.Theme((255, 255, 255), (0, 0, 0), (0, 0, 0))])
+    page = Image.new("RGB", style.page_size(rng), theme.paper)
+    if rng.random() < 0.6:
+        page.paste(Image.fromarray(photo).resize((page.width // 2, page.height)))
+    font, word = style.font(pick(rng, style.FACES), between(rng, 18, 60)), style.noun(rng)
+    for height in (rng.uniform(0.1, 0.4), rng.uniform(0.6, 0.9)):
+        line = " ".join(rng.permutation([word, style.words(rng, between(rng, 0, 2))])).strip()
+        ImageDraw.Draw(page).text(
+            (0.75 * page.width, height * page.height), line, theme.ink, font, "mm"
+        )
+    return np.array(page)
+
+
 def scanned_text(rng: np.random.Generator, photo: np.ndarray) -> np.ndarray:
     """A printed page after a scanner: skewed, soft, unevenly lit, on tinted and grainy paper."""
     page = _typeset(rng, style.Theme((255, 255, 255), (25, 25, 25), (25, 25, 25)))

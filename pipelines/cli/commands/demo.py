@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     samples = {uris.join(output, f"{each.folder}/{each.name}"): each for each in make_samples()}
     for uri, sample in samples.items():
         _write_unless_there(uri, sample.content)
-    forged = sum(sample.forgery is not None for sample in samples.values())
+    forged = sum(sample.mask is not None for sample in samples.values())
     print(f"Made {len(samples)} samples, {forged} of them with a copy pasted in.\n")
 
     for preset, folder in {sample.preset: sample.folder for sample in samples.values()}.items():

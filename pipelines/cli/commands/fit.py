@@ -9,7 +9,7 @@ There, folds/ has the model that never saw each fold, and held_out.parquet has a
 uri, set, recipe, preset, forged, fold, score, shipped_score and error.
 
 examples:
-  cmfd fit uploads --output ours.json
+  cmfd fit uploads --start-from shipped --marks out --output ours.json
   cmfd fit uploads datasets --marks marks.csv --output ours.json
 """
 
@@ -27,12 +27,14 @@ from pipelines.cli.options import (
     add_storage_argument,
     location,
     positive_integer,
+    read_model,
 )
 from transforms import results, storage
 from transforms.errors import UsageError, UserError, printable
 from transforms.storage import uris
 
 FEWEST_CASES, MOST_CASES = 3000, 20_000
+ADAPTING_CASES = 600
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,7 +66,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=positive_integer,
         metavar="N",
         help="how many forgeries, collages and drawings to make (default: one for each "
-        f"honest image, from {FEWEST_CASES:,} to {MOST_CASES:,})",
+        f"honest image, from {FEWEST_CASES:,} to {MOST_CASES:,}; {ADAPTING_CASES} to correct "
+        "a model)",
+    )
+    parser.add_argument(
+        "--start-from",
+        type=location,
+        metavar="shipped|FILE",
+        help="correct this model where it is wrong about DATA and the marks, which takes minutes "
+        "and needs few images (default: start from nothing, which needs thousands)",
+    )
+    parser.add_argument(
+        "--new-judges",
+        action="store_true",
+        help="keep only the parts of --start-from that choose and outline pairs, and fit the rest "
+        "from nothing, in half the time of a whole fit",
     )
     add_storage_argument(parser)
     add_runner_arguments(parser)
@@ -80,6 +96,12 @@ def run(args: argparse.Namespace) -> int:
 
     data, output = list(map(uris.normalize, args.data)), uris.normalize(args.output)
     _check_is_model(output)
+    start = None
+    if args.start_from:
+        text = None if args.start_from == "shipped" else read_model(args.start_from)
+        start = training_cases.Start(text, args.new_judges)
+    elif args.new_judges:
+        raise UsageError("--new-judges needs --start-from")
     originals = [
         each for folder in data for each in training_cases.find_originals(folder, args.pasted_only)
     ]
@@ -87,9 +109,10 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"--pasted-only: there is no set {min(unknown)!r}")
     originals = training_cases.with_marks(originals, results.read_marks(*args.marks))
     wanted = sum(not each.forged for each in originals)
-    planned = training_cases.plan_cases(
-        originals, args.cases or min(max(wanted, FEWEST_CASES), MOST_CASES)
-    )
+    wanted = min(max(wanted, FEWEST_CASES), MOST_CASES)
+    if start and not start.new_judges:
+        wanted = ADAPTING_CASES
+    planned = training_cases.plan_cases(originals, args.cases or wanted)
 
     print(f"Fitting on {len(planned):,} cases.", file=sys.stderr)
     folder = work.folder(output)
@@ -97,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
         jobs.prepared(args.runner, [folder, *data], args.workers, args.beam_args) as job,
         job.pipeline(folder) as pipeline,
     ):
-        build(pipeline, planned, output)
+        build(pipeline, planned, output, start)
         job.run(pipeline, _showing(output, len(planned)))
     if job.is_awaited:
         print(fit_table(outcome.read_scores(output)))

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cmfd.finders.fitted import SEARCHES
 from cmfd.verification import Classifier, kind_log_odds, load_model, threshold_for
 from cmfd.verification.classifiers import probability
 
@@ -40,7 +41,7 @@ def test_other_text_is_explained(text, message):
 def test_the_two_kinds_share_the_chance_that_the_pixels_are_the_same(same, apart):
     judge, panel = (Classifier((), offset=odds) for odds in (same, apart))
     model = replace(load_model(), judge=judge, panel=panel)
-    chances = probability(np.ravel(kind_log_odds(model, {"window_flat": 0, "region_two_tones": 0})))
+    chances = probability(np.ravel(kind_log_odds(model, {})))
     shares = probability(np.array([-apart, apart]))
     assert chances == pytest.approx(probability(same) * shares, abs=1e-9)
 
@@ -65,3 +66,10 @@ def test_no_more_than_the_rate_of_honest_images_reach_its_threshold(scores, rate
 def test_a_rate_that_was_not_measured_is_refused(preset, rate, message):
     with pytest.raises(ValueError, match=message):
         threshold_for(load_model(), preset, rate)
+
+
+def test_a_file_from_before_a_finder_gets_its_judge_from_the_shipped_model():
+    stored = json.loads(load_model().to_text())
+    del stored["finders"]
+    assert load_model(json.dumps(stored)).to_text() == load_model().to_text()
+    assert set(load_model().finders) == set(SEARCHES)

@@ -22,12 +22,12 @@ def test_the_demo_finds_its_copies_and_ends_with_the_report(tmp_path, monkeypatc
     rows = pq.read_table(output / "results").to_pylist()
     samples = {f"{output}/{sample.folder}/{sample.name}": sample for sample in make_samples()}
     assert sorted((row["uri"], row["forged"]) for row in rows) == sorted(
-        (uri, sample.forgery is not None) for uri, sample in samples.items()
+        (uri, sample.mask is not None) for uri, sample in samples.items()
     )
     flagged = [row for row in rows if row["forged"]]
     for row in flagged:
         found = cv2.imdecode(np.frombuffer(row["mask"], np.uint8), cv2.IMREAD_GRAYSCALE) > 0
-        truth = samples[row["uri"]].forgery.mask
+        truth = samples[row["uri"]].mask
         assert 2 * (found & truth).sum() / (found.sum() + truth.sum()) > 0.75, row["uri"]
     assert len(list(output.glob("report/evidence/*.js"))) == len(flagged)
 
