@@ -68,7 +68,8 @@ def match_phrases(words: Matches, settings: Settings) -> Matches:
     return refine(words, settings) if settings.phrases else words
 
 
-def localize_forgeries(matches: Matches, settings: Settings) -> Detection:
+def localize_forgeries(matches: Matches, settings: Settings, frame_count: int = 1) -> Detection:
+    """The last step. `frame_count` is how many frames of the picture's file are searched."""
     copies = find_copies(matches, find_clusters(matches, settings), settings)
     return conclude(matches.scene, run_finders(matches.scene, copies, settings), settings)
 

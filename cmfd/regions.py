@@ -72,7 +72,7 @@ class Verdict(NamedTuple, Generic[Pair]):
 
 
 def apply_threshold(pairs: Sequence[Pair], settings: Settings) -> Verdict[Pair]:
-    """The verdict on some scored pairs. Nothing else compares a score with the threshold."""
+    """The verdict on some scored pairs."""
     ranked = sorted(pairs, key=lambda pair: -pair.score)
     counted = [pair for pair in ranked if pair.kind == "clone" or settings.flag_panels]
     return Verdict(
@@ -80,6 +80,12 @@ def apply_threshold(pairs: Sequence[Pair], settings: Settings) -> Verdict[Pair]:
         [pair for pair in counted if pair.score >= settings.threshold],
         sum(bool(pair.kind == "panel" and pair.score >= settings.threshold) for pair in ranked),
     )
+
+
+def repeated_by_design(pairs: Sequence[Pair], settings: Settings) -> list[Pair]:
+    """The pairs that have an innocent explanation and are not flagged, most suspect first."""
+    noted = (pair for pair in pairs if pair.note and pair.score < settings.threshold)
+    return sorted(noted, key=lambda pair: -pair.score)
 
 
 def assemble(scene: Scene, verdict: Verdict[Copy]) -> Detection:

@@ -11,6 +11,7 @@ from cmfd.finders.panels.reuse import as_copies
 from cmfd.findings import Region
 from cmfd.regions import Patch, to_region
 from cmfd.scene import Scene
+from cmfd.settings import DEFAULT, Settings
 
 # What is held at a time. Time grows with the square of these, and memory stays under 250 MB.
 MAX_PANELS, MAX_MICROGRAPHS, MAX_WINDOWS = 800, 250, 8000
@@ -33,14 +34,15 @@ class PanelsAcrossFrames:
     a frame meets its neighbours and not every other.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, frame_count: int = 1) -> None:
+        self.frame_count = frame_count
         self.shapes: dict[int, tuple[int, int]] = {}
         self._held: list[DescribedPanel] = []
         self._frames: dict[Panel, int] = {}
         self._compared = 0  # how many of those held have already met each other
         self._found: list[CrossFramePair] = []
 
-    def add(self, frame: int, scene: Scene) -> None:
+    def add(self, frame: int, scene: Scene, settings: Settings = DEFAULT) -> None:
         """Hold a frame's panels. Frames come in order; a frame that comes again is ignored."""
         if frame in self.shapes or scene.shape != scene.input_shape:
             return
