@@ -127,7 +127,8 @@ def _overlap(a: _Place, b: _Place) -> float:
 def _of_frame(row: Row, frame: Row) -> Iterator[StoredFinding]:
     """The first release wrote nothing beside its regions."""
     own = frame["frame"] or 0
-    beside = (frame.get(name) or () for name in schema.BESIDE_REGIONS)
+    names = "kinds", "copy_confidence", "notes", "region_frames"
+    beside = (frame.get(name) or () for name in names)
     for region, kind, confidence, note, numbers in zip_longest(frame["regions"] or (), *beside):
         source, copy = (
             End(row["uri"], row["sha256"], number, cmfd.Box(**region[box]))
