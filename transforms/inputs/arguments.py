@@ -20,7 +20,8 @@ SAMPLED_AMONG = 100_000  # files; a hundred pages of a bucket's listing
 class Inputs:
     """Files, folders and globs, and manifests, each spelled as `uris.normalize` spells it.
 
-    `timeout` is the seconds that a server has to say what a manifest's entry is.
+    `timeout` is the seconds that a server has to say what a manifest's entry is. With
+    `may_be_empty`, an input that holds no images is no fault.
     """
 
     locations: Sequence[str]
@@ -28,6 +29,7 @@ class Inputs:
     chosen: Filter = NO_FILTER
     timeout: float | None = None
     columns: Columns = field(default_factory=Columns)
+    may_be_empty: bool = False
 
     def locate(self, entry: Entry) -> Listed | Branch:
         """What a manifest's entry is. The filter takes it as lying in the manifest's folder."""
