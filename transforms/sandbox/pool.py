@@ -39,6 +39,7 @@ _ONE_THREAD = {
     f"{name}_THREADS": "1"
     for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "OPENCV_FOR", "VECLIB_MAXIMUM")
 }
+_COMPILED = {"NUMBA_DISABLE_JIT": "0"}  # as plain Python, the kernels would run out of time
 # glibc would hand each image's arrays back to the kernel, and fault them in again for the next.
 _ALLOCATOR = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
 
@@ -223,7 +224,7 @@ def environment() -> dict[str, str]:
     `transforms` would shadow ours.
     """
     path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-    return {**_ALLOCATOR, **os.environ, **_ONE_THREAD, "PYTHONPATH": path}
+    return {**_ALLOCATOR, **os.environ, **_ONE_THREAD, **_COMPILED, "PYTHONPATH": path}
 
 
 _pools = [Pool(resources.usable_workers())]

@@ -5,7 +5,7 @@ import io
 import stat
 import tarfile
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 from os import stat_result
@@ -21,18 +21,31 @@ T = TypeVar("T")
 
 _GZIP = b"\x1f\x8b"
 _PIECE_BYTES = 1 << 20
+_HEAD_BYTES = 512
 
 
 def read_bytes(
-    uri: str, first: int | None = None, timeout: float | None = None, patient: bool = False
+    uri: str,
+    first: int | None = None,
+    timeout: float | None = None,
+    patient: bool = False,
+    check_head: Callable[[bytes], object] | None = None,
 ) -> bytes:
-    """The content of `uri`, or at most its `first` bytes, downloaded within `timeout` seconds."""
+    """The content of `uri`, or at most its `first` bytes, downloaded within `timeout` seconds.
+
+    `check_head` gets the start of a download that may be long, and ends it by raising.
+    """
     if uris.is_local(uri):
         return with_retries("read", uri, partial(_read_locally, uri, first))
     if uris.protocol(uri) in clients.OBJECT_STORES or uris.is_http(uri):
         with_retries("read", uri, partial(clients.locate, uri))  # loading a client is no download
     length = first if first and first <= _PIECE_BYTES else None  # beyond that, hang up instead
     with time_limit(timeout), _open(uri, length, patient) as file, io.BytesIO() as content:
+        size = file.raw.size if isinstance(file.raw, RemoteFile) else None
+        if check_head and (size is None or size > _PIECE_BYTES):
+            head = file.read(min(_HEAD_BYTES, first or _HEAD_BYTES))
+            if content.write(head) == _HEAD_BYTES:
+                check_head(head)
         while (left := _PIECE_BYTES if first is None else first - content.tell()) > 0:
             if not content.write(file.read1(min(left, _PIECE_BYTES))):
                 break

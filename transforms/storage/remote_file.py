@@ -18,7 +18,8 @@ _SKIP_BYTES = 1 << 18  # to pass over this much is cheaper than a new request
 class RemoteFile(io.RawIOBase):
     """Each read is retried from where it stands. Raises StoreError, also if the file changes.
 
-    The first request is for `length` bytes, or for the whole file if that is None.
+    The first request is for `length` bytes, or for the whole file if that is None. `size` is None
+    while the server has not told it.
     """
 
     def __init__(self, uri: str, length: int | None, patient: bool = False) -> None:
@@ -26,7 +27,7 @@ class RemoteFile(io.RawIOBase):
         self._uri, self._length, self._position = uri, length, 0
         self._retrying = partial(with_retries, "read", uri, patient=patient)
         first = self._response = self._retrying(partial(responses.request, uri, 0, length))
-        self._size, self._identity, self.is_gzip = first.size, _identity(first), first.is_gzip
+        self.size, self._identity, self.is_gzip = first.size, _identity(first), first.is_gzip
 
     def readable(self) -> bool:
         return True
@@ -35,9 +36,9 @@ class RemoteFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        while whence == io.SEEK_END and self._size is None:  # the server did not say
+        while whence == io.SEEK_END and self.size is None:  # the server did not say
             self.read(_SKIP_BYTES)
-        position = offset + (0, self._position, self._size or 0)[whence]
+        position = offset + (0, self._position, self.size or 0)[whence]
         if position < 0:
             raise OSError("cannot seek to before the start of a file")
         self._position = position
@@ -57,7 +58,7 @@ class RemoteFile(io.RawIOBase):
         """Some bytes from the position on; none at the file's end."""
         ends = 0
         try:
-            while count and (self._size is None or self._position < self._size):
+            while count and (self.size is None or self._position < self.size):
                 response = self._response_at_position(count)
                 gap = self._position - response.position
                 data = response.read(min(gap, _SKIP_BYTES) or count)
@@ -95,9 +96,9 @@ class RemoteFile(io.RawIOBase):
         self._close_response()
         if not response.is_whole:
             self._length = min(2 * (self._length or FIRST_RANGE_BYTES), LONGEST_RANGE_BYTES)
-        elif self._size is None:
-            self._size = response.position
-        elif response.position < self._size:
+        elif self.size is None:
+            self.size = response.position
+        elif response.position < self.size:
             raise OSError("its answer was cut short")
 
     def _close_response(self) -> None:
