@@ -84,7 +84,7 @@ def _open(uri: str, length: int | None, patient: bool) -> io.BufferedReader:
         return with_retries("read", uri, partial(_open_locally, uri))
     head, chain = uris.split_chain(uri)
     with ExitStack() as layers:
-        if chain and uris.protocol(uri) in uris.ARCHIVES:
+        if chain and uris.protocol(uri) in ("zip", "tar"):  # `inputs.read_members` opens any kind
             archive = layers.enter_context(open_file(chain.removeprefix("::"), patient))
             with translating("read", uri):
                 content = _open_member(archive, *head.split("://", 1))

@@ -15,7 +15,7 @@ from urllib.parse import quote, unquote_to_bytes
 from transforms.storage.credentials import public as public
 from transforms.storage.credentials import redact as redact
 
-ARCHIVES = ("zip", "tar")  # the protocols of a member's URI
+ARCHIVES = ("zip", "tar", "eml", "msg", "pdf")  # the protocols of a member's URI
 
 _URL = re.compile(r"(?:\w+::)*[A-Za-z][A-Za-z0-9+.-]+://")
 _CHAIN_LINK = re.compile(r"::(?=[A-Za-z][A-Za-z0-9+.-]+://)")
