@@ -60,6 +60,7 @@ __all__ = [
     "load_marks",
     "marks",
     "own_folders",
+    "pairs",
     "parquet_files",
     "prepare",
     "progress",

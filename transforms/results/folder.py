@@ -3,6 +3,8 @@
 ``results/``  the rows, in few large files
 ``runs/``     one row per finished run
 ``entries/``  what the manifests say of each file
+``pairs/``    flagged pairs of files
+``fingerprints/``  of the pictures that have been compared across files
 ``kept_files/``  copies of flagged files
 ``marks/``    what reviewers have said of the findings
 ``pending/``  rows that a run has committed and not yet folded into ``results/``
@@ -26,7 +28,7 @@ T = TypeVar("T")
 Rows = TypeVar("Rows", pa.Table, pa.RecordBatch)
 
 RESULTS, RUNS, MARKS, PENDING, STATE = "results", "runs", "marks", "pending", "_state"
-ENTRIES, KEPT_FILES = "entries", "kept_files"
+ENTRIES, KEPT_FILES, PAIRS, FINGERPRINTS = "entries", "kept_files", "pairs", "fingerprints"
 SCHEMA_FILE = f"{RESULTS}/00000000_schema.parquet"  # has no rows, and sorts first
 COMPRESSION = "zstd"
 ROW_GROUP_ROWS = 32_768
@@ -83,7 +85,8 @@ def is_pending(file: File) -> bool:
 
 def own_folders(output: str) -> list[str]:
     """`output`, and the folders that cmfd writes in it."""
-    names = (RESULTS, RUNS, ENTRIES, KEPT_FILES, MARKS, PENDING, STATE, "report", "scores")
+    tables = (RESULTS, RUNS, ENTRIES, PAIRS, FINGERPRINTS, MARKS)
+    names = (*tables, KEPT_FILES, PENDING, STATE, "report", "scores")
     return [output, *(uris.join(output, name) for name in names)]
 
 
@@ -145,10 +148,13 @@ def read_file(file: File, columns: Sequence[str] | None = None) -> pa.Table | No
 
 
 def read_batches(
-    file: File, columns: Sequence[str] | None = None, missing_ok: bool = False
+    file: File,
+    columns: Sequence[str] | None = None,
+    missing_ok: bool = False,
+    of: pa.Schema = schema.RESULTS,
 ) -> Iterator[pa.RecordBatch]:
-    """The result rows of one file, a few at a time."""
-    fields = _fields(columns or schema.RESULTS.names)
+    """The rows of one file `of` a table, a few at a time."""
+    fields = _fields(columns or of.names, of)
     try:
         with storage.translating("read", file.uri), open_parquet(file) as parquet:
             for batch in parquet.iter_batches(_BATCH_ROWS, columns=columns, use_threads=False):
@@ -158,8 +164,8 @@ def read_batches(
             raise
 
 
-def _fields(columns: Sequence[str]) -> list[pa.Field]:
-    return [schema.RESULTS.field(name) for name in columns if name in schema.RESULTS.names]
+def _fields(columns: Sequence[str], of: pa.Schema = schema.RESULTS) -> list[pa.Field]:
+    return [of.field(name) for name in columns if name in of.names]
 
 
 def _completed(rows: Rows, fields: Iterable[pa.Field]) -> Rows:
