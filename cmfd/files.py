@@ -8,13 +8,23 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from cmfd import detector
-from cmfd.decoding import Decoded, Limits, PictureQueue, UnreadableImage, too_many_bytes
+from cmfd.decoding import Limits, PictureQueue, UnreadableImage, declared_repeat, too_many_bytes
 from cmfd.finders.panels import CrossFramePair, PanelsAcrossFrames
-from cmfd.findings import OK, Detection, FileResult, Finding, FrameResult, mask_to_png
+from cmfd.findings import (
+    OK,
+    Detection,
+    FileResult,
+    Finding,
+    FrameError,
+    FrameResult,
+    Label,
+    Region,
+    mask_to_png,
+)
 from cmfd.geometry import slices
-from cmfd.regions import apply_threshold
+from cmfd.regions import apply_threshold, repeated_by_design
 from cmfd.settings import Settings, resolve
-from cmfd.steps import COMPARE, Next, Step, to_result
+from cmfd.steps import COMPARE, Next, Plan, Step, to_result
 
 Source = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
 
@@ -42,23 +52,22 @@ def detect_file(
     Raises:
         UnreadableImage: for a bad file, with the status that its row in a scan would have.
     """
-    settings, steps, failure = resolve(settings), [], None
+    settings, steps = resolve(settings), []
     search = FileSearch(read_source(source, limits.max_bytes), limits)
-    try:
-        while search.next:
-            steps.append(search.step(settings))
-    except UnreadableImage as error:
-        failure = error
-    result = to_result(steps, failure)
+    plan = search.plan()
+    while search.next:
+        steps.append(search.step(settings))
+    result = to_result(plan, steps)
     if result.status != OK:
-        raise UnreadableImage(result.status, str(result.error)) from failure
+        raise UnreadableImage(result.status, str(result.error))
     return result
 
 
 class FileSearch:
     """The search of one file, a step at a time, so that a caller can time and limit each step.
 
-    It holds one frame's pixels at a time. Building it and taking a step raise `UnreadableImage`.
+    It holds one frame's pixels at a time. Building it raises `UnreadableImage` for a file that
+    does not open. A frame that cannot be read costs one step, which reports it.
     """
 
     def __init__(self, data: bytes, limits: Limits) -> None:
@@ -67,52 +76,93 @@ class FileSearch:
         self._work: Any = None  # what the latest stage made of the current picture
         self._picture: tuple[int, tuple[int, int], str | None] = (0, (0, 0), None)
         self._views: dict[int, list[FrameResult]] = {}  # of each frame: the whole, then channels
-        self._panels = PanelsAcrossFrames()
+        self._panels = PanelsAcrossFrames(len(self._queue.places))
+        self._left_out: dict[int, FrameError] = {}
+
+    def plan(self, left_out: Sequence[FrameError] = ()) -> Plan:
+        """What will be searched. The frames `left_out`, which ended an earlier try, fail unread."""
+        self._left_out, queue = {error.frame: error for error in left_out}, self._queue
+        return Plan(queue.format, queue.frames, queue.places)
 
     def step(self, settings: Settings) -> Step:
-        """Take the `next` step. The first one only decodes, and does not look at `settings`."""
+        """Take the `next` step. The first ones only decode, and do not look at `settings`."""
+        step = self._step(settings)
+        if not self.next and self._views and not settings.split_panels:
+            return step._replace(panel_figures=self._queue.has_panel_figures())
+        return step
+
+    def _step(self, settings: Settings) -> Step:
         assert self.next, "the search is over"
-        stage, queue = self.next.stage, self._queue
-        step = Step(stage, queue.format, queue.frames)
-        if stage == "read" and not queue:
+        (stage, frame), step = self.next, Step(self.next.stage)
+        if stage == "read" and not self._queue:
             self.next = None
             return step
         if stage == "read":
-            self._start_on(queue.pop())
+            if error := self._read(frame):
+                self._move_on(frame)
+                return Step(stage, frame, error=error, next=self.next)
         elif stage in _MATCHING:
             function, following = _MATCHING[stage]
             self._work = function(self._work, settings)
-            step, self.next = step._replace(found=len(self._work)), Next(following, self.next.frame)
+            step, self.next = step._replace(found=len(self._work)), Next(following, frame)
         elif stage == "localize":
             step = step._replace(results=(self._localize(settings),))
+            self._move_on(frame)
         else:
-            step = step._replace(stage="localize", results=tuple(self._compare(settings)))
-            self.next = None
+            step, self.next = Step("localize", results=tuple(self._compare(settings))), None
         return step._replace(frame=self._picture[0], size=self._picture[1], next=self.next)
 
-    def _start_on(self, picture: Decoded) -> None:
+    def _read(self, frame: int) -> FrameError | None:
+        """Start on the next picture, or say why that cannot be done."""
+        if frame in self._left_out:
+            self._queue.skip()
+            return self._left_out[frame]
+        try:
+            picture = self._queue.pop()
+        except UnreadableImage as error:
+            return FrameError(frame, self._queue.places[frame], error.status, error.message)
         height, width = picture.pixels.shape[:2]
-        self._picture = picture.frame, (width, height), picture.channel
-        self._work, self.next = picture.pixels, Next("keypoints", picture.frame)
+        self._picture = frame, (width, height), picture.channel
+        self._work, self.next = picture.pixels, Next("keypoints", frame)
+        return None
+
+    def _move_on(self, frame: int) -> None:
+        if self._queue:
+            self.next = Next("read", self._queue.next_frame)
+        else:
+            self.next = Next(COMPARE, frame) if len(self._panels.shapes) > 1 else None
 
     def _localize(self, settings: Settings) -> FrameResult:
         """Finish the current picture, and give its frame's result so far."""
         (frame, _, channel), matches, self._work = self._picture, self._work, None
-        detection = detector.localize_forgeries(matches, settings)
+        detection = detector.localize_forgeries(matches, settings, len(self._queue.places))
         self._views.setdefault(frame, []).append(_view_result(detection, frame, channel))
         if settings.split_panels:
-            self._panels.add(frame, matches.scene)
-        self.next = Next(COMPARE, frame) if len(self._panels.shapes) > 1 else None
-        if self._queue:
-            self.next = Next("read", self._queue.next_frame)
-        return _best_view(self._views[frame])
+            self._panels.add(frame, matches.scene, settings)
+        return self._labelled(_best_view(self._views[frame]))
 
     def _compare(self, settings: Settings) -> Iterator[FrameResult]:
         """The results of the frames that share a panel with another, with those pairs added."""
         pairs = self._panels.compare()
         for frame, views in self._views.items():
             if own := [pair for pair in pairs if frame in pair.frames]:
-                yield _with_pairs(_best_view(views), own, settings)
+                yield self._labelled(_with_pairs(_best_view(views), own, settings))
+
+    def _labelled(self, result: FrameResult) -> FrameResult:
+        """A result whose pairs say what their document calls each end."""
+
+        def label(finding: Finding) -> Finding:
+            boxes = finding.source_box, finding.copy_box
+            captions = list(map(self._queue.caption, finding.frames, boxes))
+            source, copy = (
+                Label(self._queue.places[frame], *((caption.name, caption.text) if caption else ()))
+                for frame, caption in zip(finding.frames, captions, strict=True)
+            )
+            notes = filter(None, [finding.note, declared_repeat(*captions)])
+            return replace(finding, labels=(source, copy), note=" ".join(notes) or None)
+
+        findings, by_design = map(label, result.findings), map(label, result.by_design)
+        return replace(result, findings=tuple(findings), by_design=tuple(by_design))
 
 
 def read_source(source: Source, max_bytes: int) -> bytes:
@@ -145,16 +195,18 @@ def read_source(source: Source, max_bytes: int) -> bytes:
 def _view_result(detection: Detection, frame: int, channel: str | None) -> FrameResult:
     """The result for a frame, or for one channel of it."""
     height, width = detection.mask.shape
-    result = FrameResult(
-        frame, width, height, detection.score, repeated_panels=detection.repeated_panels
+
+    def in_frame(regions: Sequence[Region]) -> tuple[Finding, ...]:
+        return tuple(Finding(**vars(r), frames=(frame, frame), channel=channel) for r in regions)
+
+    result = FrameResult(frame, width, height, detection.score)
+    result = replace(
+        result, repeated_panels=detection.repeated_panels, by_design=in_frame(detection.by_design)
     )
     if not detection.forged:
         return result
-    findings = tuple(
-        Finding(**vars(region), frames=(frame, frame), channel=channel)
-        for region in detection.regions
-    )
-    return replace(result, findings=findings, mask_png=mask_to_png(detection.mask), channel=channel)
+    findings, mask = in_frame(detection.regions), mask_to_png(detection.mask)
+    return replace(result, findings=findings, mask_png=mask, channel=channel)
 
 
 def _best_view(views: Sequence[FrameResult]) -> FrameResult:
@@ -162,7 +214,8 @@ def _best_view(views: Sequence[FrameResult]) -> FrameResult:
     best, *channels = views
     if not all(view.forged for view in views):
         best = max([*channels, best], key=lambda view: view.score)
-    return replace(best, repeated_panels=max(view.repeated_panels for view in views))
+    repeated_panels = max(view.repeated_panels for view in views)
+    return replace(best, repeated_panels=repeated_panels, by_design=views[0].by_design)
 
 
 def _with_pairs(
@@ -181,6 +234,7 @@ def _with_pairs(
         score=max(result.score, score),
         findings=tuple(sorted([*result.findings, *flagged], key=lambda finding: -finding.score)),
         mask_png=mask_to_png(mask) if flagged else result.mask_png,
+        by_design=(*result.by_design, *repeated_by_design(list(ends), settings)),
         repeated_panels=result.repeated_panels
         + apply_threshold(starting_here, settings).repeated_panels,
     )

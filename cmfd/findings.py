@@ -1,7 +1,7 @@
 """What the detector returns: for a picture, for a frame of a file, and for a whole file."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import cv2
 import numpy as np
@@ -50,6 +50,18 @@ class Detection:
     """Most suspect first. Empty unless `forged`."""
     repeated_panels: int = 0
     """How many `panel` pairs were seen, flagged or not."""
+    by_design: tuple[Region, ...] = ()
+    """Pairs that are not flagged, as their `note` explains them. They are in no mask."""
+
+
+class Label(NamedTuple):
+    """What a document calls one end of a finding."""
+
+    place: str | None = None
+    """Where the frame is, such as "page 3", "slide 3", "sheet Costs, B4" or "picture 2"."""
+    figure: str | None = None
+    """Such as "Figure 2A"."""
+    caption: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +72,8 @@ class Finding(Region):
     """Those of `source_box` and of `copy_box`, from 0. Each box is in its own frame's pixels."""
     channel: str | None = None
     """The colour channel, if only that one shows the copy."""
+    labels: tuple[Label, Label] = (Label(), Label())
+    """Those of `source_box` and of `copy_box`."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, ready for `json.dumps`."""
@@ -68,7 +82,17 @@ class Finding(Region):
             "copy_box": self.copy_box._asdict(),
             "transform": list(map(list, self.transform)),
             "frames": list(self.frames),
+            "labels": [label._asdict() for label in self.labels],
         }
+
+
+class FrameError(NamedTuple):
+    """A frame that could not be searched, with the status and cause that a file would have."""
+
+    frame: int
+    place: str | None
+    status: str
+    message: str
 
 
 @dataclass(frozen=True)
@@ -87,6 +111,8 @@ class FrameResult:
     """How many `panel` pairs start on this frame, flagged or not."""
     channel: str | None = None
     """The colour channel, if only that one shows the frame's own copies."""
+    by_design: tuple[Finding, ...] = ()
+    """The pairs with an end on this frame that are not flagged, as their `note` explains them."""
 
     @property
     def forged(self) -> bool:
@@ -99,7 +125,9 @@ class FrameResult:
         if self.mask_png:
             stored = np.frombuffer(self.mask_png, np.uint8)
             mask = np.asarray(cv2.imdecode(stored, cv2.IMREAD_GRAYSCALE)) > 0
-        return Detection(self.forged, self.score, mask, self.findings, self.repeated_panels)
+        return Detection(
+            self.forged, self.score, mask, self.findings, self.repeated_panels, self.by_design
+        )
 
 
 @dataclass(frozen=True)
@@ -114,6 +142,16 @@ class FileResult:
     status: str = OK
     error: str | None = None
     """What kept a frame from being searched. A flagged file stays `ok` in spite of it."""
+    error_status: str | None = None
+    """The status that goes with `error`, flagged or not."""
+    frame_errors: tuple[FrameError, ...] = ()
+    """The frames that were to be searched, and could not be."""
+    panel_figures: bool = False
+    """Whether a caption lists a figure's panels, and the settings did not compare them."""
+
+    @property
+    def frames_failed(self) -> int:
+        return len(self.frame_errors)
 
     @property
     def forged(self) -> bool:
@@ -131,15 +169,26 @@ class FileResult:
         return sorted(own, key=lambda finding: -finding.score)
 
     @property
+    def by_design(self) -> list[Finding]:
+        """Every pair that is repeated by design once, most suspect first."""
+        own = (f for frame in self.frames for f in frame.by_design if f.frames[0] == frame.frame)
+        return sorted(own, key=lambda finding: -finding.score)
+
+    @property
     def repeated_panels(self) -> int:
         return sum(frame.repeated_panels for frame in self.frames)
 
     def to_dict(self) -> dict[str, Any]:
         """All but the masks, ready for `json.dumps`."""
-        of_file = "forged", "score", "format", "frame_count", "repeated_panels", "error"
+        of_file = (
+            *("forged", "score", "format", "frame_count", "repeated_panels", "error"),
+            *("frames_failed", "panel_figures"),
+        )
         of_frame = "frame", "width", "height", "forged", "score"
         return {name: getattr(self, name) for name in of_file} | {
             "findings": [finding.to_dict() for finding in self.findings],
+            "by_design": [finding.to_dict() for finding in self.by_design],
+            "frame_errors": [error._asdict() for error in self.frame_errors],
             "frames": [{name: getattr(frame, name) for name in of_frame} for frame in self.frames],
         }
 

@@ -20,11 +20,11 @@ REGIONS = (
 # Format version 1. Columns may be added here, and never changed or removed.
 VERSION_1 = {
     "string": "uri status error sha256 format file_version run_id preset settings_id limits "
-    "cmfd_version channel",
-    "bool": "forged",
+    "cmfd_version channel error_status",
+    "bool": "forged panel_figures",
     "double": "score threshold read_seconds keypoints_seconds words_seconds phrases_seconds "
     "localize_seconds",
-    "int32": "width height frames frame frames_scanned repeated_panels",
+    "int32": "width height frames frame frames_scanned repeated_panels frames_failed",
     "int64": "file_size keypoints word_matches phrase_matches",
     "binary": "mask",
     "timestamp[us, tz=UTC]": "scanned_at",
@@ -37,6 +37,11 @@ VERSION_1 = {
     f"mask: binary, regions: {REGIONS}, kinds: list<item: string>, "
     "copy_confidence: list<item: double>, notes: list<item: string>, "
     "region_frames: list<item: list<item: int32>>>>": "other_frames",
+    "list<item: struct<frame: int32, place: string, status: string, "
+    "message: string>>": "frame_errors",
+    "list<item: struct<frame: int32, box: struct<x: int32, y: int32, width: int32, height: int32>, "
+    "place: string, figure: string, caption: string>>": "labels",
+    f"{REGIONS[:-2]}, kind: string, note: string, frames: list<item: int32>>>": "by_design",
 }
 
 

@@ -52,9 +52,12 @@ class ImageFile:
         name = identify(data)
         with _failures_explained(name):
             self._frames = _reader(name).read(data, max_pixels)
-            if self._frames.count < 1 and not self._frames.page:  # only a document may have none
+            if self._frames.count < 1 and name not in DOCUMENTS:
                 raise ValueError("it lists no pictures")
         self.format, self.frames = self._frames.format or name, self._frames.count
+        # Not methods, so that whoever keeps these does not keep a photo's bytes and pixels.
+        self.caption = self._frames.caption or (lambda _frame, _box: None)
+        self.has_panel_figures = self._frames.has_panel_figures or (lambda: False)
 
     def choose_frames(self, max_frames: int) -> list[int]:
         """At most `max_frames` frames, evenly spaced from first to last. The primary one leads."""
@@ -85,6 +88,12 @@ class ImageFile:
         with _failures_explained(self.format):
             return self._frames.page(frame) if self._frames.page else None
 
+    def place(self, frame: int) -> str | None:
+        """Where a frame is, such as "page 3" or "sheet Costs, B4", if the file is a document."""
+        if self._frames.place:
+            return self._frames.place(frame)
+        return f"page {frame + 1}" if self._frames.page else None
+
     def decode_to_search(self, frame: int) -> list[Decoded]:
         """A frame, and then those of its channels that are pictures of their own."""
         from cmfd.decoding.channels import channel_of, unrelated_channels
@@ -102,13 +111,15 @@ class PictureQueue:
     """The pictures that a scan searches in one file, each frame decoded when its turn comes.
 
     The queue lets go of the file with its last frame, and of each picture as it hands it out. That
-    of a PDF without pictures is empty from the start.
+    of a document without pictures is empty from the start.
     """
 
     def __init__(self, data: bytes, max_pixels: int, max_frames: int) -> None:
         file = ImageFile(data, max_pixels)
         self.format, self.frames = file.format, file.frames
-        self._frames = deque((file, frame) for frame in file.choose_frames(max_frames))
+        self.caption, self.has_panel_figures = file.caption, file.has_panel_figures
+        self.places = {frame: file.place(frame) for frame in file.choose_frames(max_frames)}
+        self._frames = deque((file, frame) for frame in self.places)
         self._decoded: deque[Decoded] = deque()
 
     def __bool__(self) -> bool:
@@ -118,7 +129,12 @@ class PictureQueue:
     def next_frame(self) -> int:
         return self._decoded[0].frame if self._decoded else self._frames[0][1]
 
+    def skip(self) -> None:
+        """Drop the next frame without decoding it."""
+        self._frames.popleft()
+
     def pop(self) -> Decoded:
+        """The next picture. A frame that raises `UnreadableImage` is dropped too."""
         if not self._decoded:
             file, frame = self._frames.popleft()
             self._decoded.extend(file.decode_to_search(frame))

@@ -32,5 +32,6 @@ class Limits:
                 raise ValueError(f"{name} must be a number above 0, not {value!r}")
 
     def __str__(self) -> str:
-        """The limits past which a file is refused."""
-        return f"{self.max_pixels} pixels, {self.max_bytes} bytes, {self.timeout:g} s"
+        """As a row records them, so that a failed file is tried again under other limits."""
+        sizes = f"{self.max_pixels} pixels, {self.max_bytes} bytes"
+        return f"{sizes}, {self.timeout:g} s, {self.max_frames} frames"

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmfd.decoding.depth import nominal_8_bits, row_bands, to_8_bits
+from cmfd.decoding.documents.captions import Caption
 from cmfd.decoding.page import Page
+from cmfd.geometry import Box
 
 # To undo an EXIF orientation: swap the axes, then flip left-right (1), top-down (0) or both (-1).
 _AXES_SWAPPED = {5, 6, 7, 8}
@@ -51,6 +53,12 @@ class Frames:
     numbers: Sequence[int] | None = None
     """Those of the frames, if some are left out, as a document's pages without pictures are."""
     page: Callable[[int], Page] | None = None
+    place: Callable[[int], str] | None = None
+    """Where a frame is in its document, such as "slide 3". Pages need none."""
+    caption: Callable[[int, Box], Caption | None] | None = None
+    """What the document says of a box of a frame. It never raises."""
+    has_panel_figures: Callable[[], bool] | None = None
+    """Whether any caption lists a figure's panels."""
 
 
 def single_picture(samples: NDArray[Any], orientation: int = 1) -> Frames:

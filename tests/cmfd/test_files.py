@@ -46,6 +46,7 @@ def test_a_pair_on_two_pages_is_one_finding():
     data = paper(figure([tissue(0), tissue(1)])[0], None, figure([tissue(2), tissue(1)])[0])
     result = cmfd.detect_file(data, "figures")
     assert [(each.kind, each.frames) for each in result.findings] == [("panel", (0, 2))]
+    assert [label.place for label in result.findings[0].labels] == ["page 1", "page 3"]
     assert [frame.findings for frame in result.frames] == [tuple(result.findings)] * 2
     assert json.loads(json.dumps(result.to_dict())) == result.to_dict()
 
@@ -84,6 +85,14 @@ def test_damage_hides_no_flag_and_the_frame_limit_holds():
     assert result.forged and result.error.startswith("frame 1: the TIFF data is damaged")
     result = cmfd.detect_file(tiff_pages(*map(page, range(3))), limits=cmfd.Limits(max_frames=2))
     assert ([each.frame for each in result.frames], result.frame_count) == ([0, 2], 3)
+
+
+def test_the_frames_on_both_sides_of_a_bad_one_are_searched_and_compared():
+    first, last = (figure([tissue(seed), tissue(1)])[0] for seed in (0, 2))
+    result = cmfd.detect_file(tiff_pages(first, page(0), last, damaged=1), "figures")
+    assert [each.frames for each in result.findings] == [(0, 2)]
+    assert [(each.frame, each.status) for each in result.frame_errors] == [(1, "corrupt")]
+    assert result.to_dict()["frames_failed"] == 1
 
 
 def test_it_imports_no_beam_and_no_storage():

@@ -1,6 +1,7 @@
 """Real faults in real processes, loaded at start-up by tests that use the `faults` fixture.
 
-In a sandbox, bytes after the end of an image file ask for a fault, as in b"FAULT:words:segfault".
+In a sandbox, bytes after the end of an image file ask for a fault, as in b"FAULT:words:segfault",
+or in b"FAULT:words1:segfault" for frame 1 alone.
 In the main process, FAULT="kill os.rename /runs/ 1" acts at the first rename into runs/.
 """
 
@@ -64,8 +65,10 @@ def sabotage_steps():
         start(self, data, limits)
 
     def fault_and_step(self, settings):
-        if self.next.stage in self.faults:
-            ACTIONS[self.faults[self.next.stage]]()
+        stage, frame = self.next
+        action = self.faults.get(stage) or self.faults.get(f"{stage}{frame}")
+        if action and frame not in self._left_out:
+            ACTIONS[action]()
         return step(self, settings)
 
     FileSearch.__init__, FileSearch.step = start_and_note_faults, fault_and_step

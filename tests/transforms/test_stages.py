@@ -229,6 +229,29 @@ def test_a_frame_that_is_never_seen_fails_the_file_but_hides_no_flag():
         assert row["error"].startswith("frame 1: the TIFF data is damaged")
 
 
+def test_a_bad_first_frame_costs_only_itself():
+    row = scanned(tiff_pages(page(0), page(1, copied=True), page(2)[:40], damaged=0))
+    names = "status", "error_status", "flagged_frames", "frames_scanned", "frames_failed"
+    assert [row[name] for name in names] == ["ok", "corrupt", [1], 2, 1]
+    row = scanned(tiff_pages(page(0), damaged=0))
+    assert [row[name] for name in names] == ["corrupt", "corrupt", None, None, 1]
+
+
+@pytest.mark.usefixtures("faults")
+def test_the_search_goes_on_past_a_frame_that_takes_its_sandbox_down():
+    pages = tiff_pages(*[page(0)[:40]] * 3, page(1, copied=True))
+    with pool.using(pool.Pool(1)):
+        row = scanned(
+            pages + b"FAULT:read0:segfault FAULT:words1:raise FAULT:read2:hang", timeout=5
+        )
+        hopeless = scanned(tiff_pages(*[page(0)[:40]] * 6) + b"FAULT:words:raise")
+    assert (row["status"], row["flagged_frames"], row["frames_scanned"]) == ("ok", [3], 1)
+    statuses = [each["status"] for each in row["frame_errors"]]
+    assert statuses == ["crashed", "detector_error", "timeout"]
+    assert row["error"].endswith("(also unseen: frame 1; frame 2)")
+    assert (hopeless["status"], hopeless["frames_failed"]) == ("detector_error", 6)
+
+
 def test_an_image_past_a_workers_share_of_memory_costs_one_row(monkeypatch):
     monkeypatch.setattr(pool.resources, "memory_share", lambda _: 400_000_000)
     side, black = 15_000, zlib.compress(bytes(1024 * 1024 * 3))

@@ -20,6 +20,7 @@ RUN_COUNTS = (
 LATER_RUN_COUNTS = (
     *("partly_scanned", "clutter", "excluded", "excluded_folders", "gone", "gone_flagged"),
     *("failed_again", "failed_flagged", "with_repeated_panels", "without_pictures"),
+    *("partly_failed", "frames_failed", "failed_earlier", "with_panel_figures"),
 )
 
 _TIME = pa.timestamp("us", tz="UTC")
@@ -55,6 +56,19 @@ FRAME = pa.struct(
         ("regions", pa.list_(_REGION)),
         *_BESIDE_REGIONS,
     ]
+)
+_FRAME_ERROR = pa.struct(
+    [("frame", pa.int32()), *[(name, pa.string()) for name in ("place", "status", "message")]]
+)
+_LABEL = pa.struct(
+    [
+        ("frame", pa.int32()),
+        ("box", _BOX),
+        *[(name, pa.string()) for name in ("place", "figure", "caption")],
+    ]
+)
+BY_DESIGN = pa.struct(
+    [*_REGION, ("kind", pa.string()), ("note", pa.string()), ("frames", pa.list_(pa.int32()))]
 )
 _EXTENSION = pa.struct([("extension", pa.string()), ("count", pa.int64())])
 _WITHHELD = pa.struct([("uri", pa.string()), ("status", pa.string()), ("flagged", pa.bool_())])
@@ -94,6 +108,12 @@ RESULTS = pa.schema(
         ("other_frames", pa.list_(FRAME)),
         *_BESIDE_REGIONS,
         ("repeated_panels", pa.int32()),
+        ("error_status", pa.string()),
+        ("frames_failed", pa.int32()),
+        ("frame_errors", pa.list_(_FRAME_ERROR)),
+        ("labels", pa.list_(_LABEL)),
+        ("by_design", pa.list_(BY_DESIGN)),
+        ("panel_figures", pa.bool_()),
     ],
     metadata=METADATA,
 )
@@ -113,6 +133,8 @@ RUNS = pa.schema(
         *[(name, pa.int64()) for name in LATER_RUN_COUNTS],
         ("skipped_by_extension", pa.list_(_EXTENSION)),
         ("failed_without_row", pa.list_(_WITHHELD)),
+        ("empty_inputs", pa.list_(pa.string())),
+        ("notify_error", pa.string()),
     ],
     metadata=METADATA,
 )

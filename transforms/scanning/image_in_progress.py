@@ -8,7 +8,8 @@ from datetime import UTC, datetime
 
 from cmfd import Settings
 from cmfd.decoding import Limits, UnreadableImage, too_many_bytes
-from cmfd.steps import COMPARE, Step, to_result
+from cmfd.findings import FrameError
+from cmfd.steps import COMPARE, Next, Plan, Step, next_step, to_result
 from transforms import storage
 from transforms.results import Row, kept_files, schema, to_row
 from transforms.sandbox import messages, pool
@@ -16,6 +17,7 @@ from transforms.scanning.header import check_header_at
 from transforms.storage import File, StoreError, uris
 
 LARGE_FILE_BYTES = 16_000_000  # such a file is downloaded only after its header has been checked
+MOST_FRAMES_LEFT_OUT = 3  # each frame that takes its sandbox down costs a new search of the file
 
 _ACTIVITY = {
     "read": "decoding",
@@ -47,7 +49,10 @@ class ImageInProgress:
     _data: bytes | None = field(default=None, repr=False)
     _keeps_flagged_in: str | None = None
     _settings: Settings | None = None
+    _stages_done: int = 0
+    _plan: Plan | None = field(default=None, repr=False)
     _steps: tuple[Step, ...] = field(default=(), repr=False)
+    _left_out: tuple[FrameError, ...] = ()
     _seconds_used: float = 0.0
     _ticket: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -83,7 +88,8 @@ def with_columns(image: ImageInProgress, columns: Row) -> ImageInProgress:
 
 def failed(image: ImageInProgress, status: str, error: str) -> ImageInProgress:
     """`image` as one that cannot be scanned. The stages pass it on untouched."""
-    return replace(image, row=image.row | {"status": status, "error": error}, _data=None)
+    columns = {"status": status, "error": error, "error_status": status}
+    return replace(image, row=image.row | columns, _data=None)
 
 
 def with_settings(image: ImageInProgress, settings: Settings, columns: Row) -> ImageInProgress:
@@ -92,21 +98,36 @@ def with_settings(image: ImageInProgress, settings: Settings, columns: Row) -> I
 
 
 def advance(image: ImageInProgress, stage: str) -> ImageInProgress:
-    """Run `stage`, if there is a picture for it. A failure goes into the row, and is not raised."""
+    """Run `stage`, if there is a picture for it. A failure goes into the row, and is not raised.
+
+    If one frame crashes the sandbox or makes it hang, the search starts again without that frame.
+    """
     if image.row["status"] != schema.OK or image.row.get("frames") == 0:
         return image
-    if schema.STAGES.index(stage) != len(image._steps):
+    if schema.STAGES.index(stage) != image._stages_done:
         raise ValueError(
             f"the {stage} stage is out of order; the stages are {', '.join(schema.STAGES)}"
         )
+    attempt = _attempt(image)
+    outcome = attempt.outcome()
+    while culprit := attempt.culprit():
+        image = replace(image, _left_out=(*image._left_out, culprit))
+        attempt = _attempt(image)
+        if (later := attempt.outcome()).row.get("forged") or not outcome.row.get("forged"):
+            outcome = later
+    return outcome
+
+
+def _attempt(image: ImageInProgress) -> "_Attempt":
+    """An attempt that has run, and has had a second try if it crashed."""
     try:
-        return _Attempt(image).run()
+        (attempt := _Attempt(image)).run()
     except pool.Crashed:  # perhaps through no fault of this image, such as another's memory
-        attempt = _Attempt(image)
-    try:
-        return attempt.run()
-    except pool.Crashed as crash:
-        return attempt.failed("crashed", f"the worker crashed while {attempt.activity} ({crash})")
+        try:
+            (attempt := _Attempt(image)).run()
+        except pool.Crashed as crash:
+            attempt.fail("crashed", f"the worker crashed while {attempt.activity} ({crash})")
+    return attempt
 
 
 class _Attempt:
@@ -114,54 +135,86 @@ class _Attempt:
 
     def __init__(self, image: ImageInProgress) -> None:
         self._image, self._file, self._limits = image, image._file, image._limits
-        self._row, self._steps = dict(image.row), list(image._steps)
+        self._row, self._plan, self._steps = dict(image.row), image._plan, list(image._steps)
         self._seconds_used, self._opening_seconds = image._seconds_used, 0.0
         self._data: bytes | None = None
+        self._failure: UnreadableImage | None = None
 
     @property
     def activity(self) -> str:
-        following = self._steps[-1].next if self._steps else None
-        return _ACTIVITY[following.stage if following else "read"]
+        return _ACTIVITY[self._next.stage if self._next else "read"]
 
-    def run(self) -> ImageInProgress:
+    @property
+    def _next(self) -> Next | None:
+        return next_step(self._plan, self._steps) if self._plan else None
+
+    def run(self) -> None:
         try:
-            if not self._steps and not self._is_large():
+            if not self._plan and not self._is_large():
                 self._fetch()  # before borrowing, while another image has the sandbox
             with pool.borrow() as box:
                 self._run_in(box)
         except UnreadableImage as error:
-            return self._outcome(error)
+            self._failure = error
         except messages.Failed as error:
-            return self.failed(error.status, error.cause)
+            self.fail(error.status, error.cause)
         except StoreError as error:
-            return self.failed(error.status, f"cannot be read: {error.cause}")
+            self.fail(error.status, f"cannot be read: {error.cause}")
         except TimeoutError:
             cause = f"the time limit of {self._limits.timeout:g} s ran out while {self.activity}"
             is_long = any(step.results for step in self._steps)
             flags = "--timeout and --max-frames" if is_long else "--timeout"
-            return self.failed("timeout", f"{cause} (see {flags})")
-        return self._outcome()
+            self.fail("timeout", f"{cause} (see {flags})")
 
-    def failed(self, status: str, error: str) -> ImageInProgress:
-        return self._outcome(UnreadableImage(status, error))
+    def fail(self, status: str, error: str) -> None:
+        self._failure = UnreadableImage(status, error)
 
-    def _outcome(self, failure: UnreadableImage | None = None) -> ImageInProgress:
-        row = self._row | to_row(to_result(self._steps, failure), self._steps)
-        steps = tuple(self._steps)
-        return replace(self._image, row=row, _steps=steps, _seconds_used=self._seconds_used)
+    def outcome(self) -> ImageInProgress:
+        result = to_result(self._plan, self._steps, self._failure)
+        return replace(
+            self._image,
+            row=self._row | to_row(result, self._steps),
+            _stages_done=self._image._stages_done + 1,
+            _plan=self._plan,
+            _steps=tuple(self._steps),
+            _seconds_used=self._seconds_used,
+        )
+
+    def culprit(self) -> FrameError | None:
+        """The frame that ended this try, if another try without it would see more of the file."""
+        failure, plan, pending = self._failure, self._plan, self._next
+        left_out = self._image._left_out
+        if not (failure and plan and pending) or len(left_out) == MOST_FRAMES_LEFT_OUT:
+            return None
+        reached = {step.frame for step in self._steps} | {pending.frame}
+        settings = self._image._settings
+        has_pairs = len(reached) > 2 and settings and settings.split_panels
+        if pending.stage == COMPARE or not (plan.places.keys() - reached or has_pairs):
+            return None
+        if failure.status == "timeout":  # once, and only if most of the time went on this frame
+            on_others = sum(step.seconds for step in self._steps if step.frame != pending.frame)
+            is_repeated = any(error.status == "timeout" for error in left_out)
+            if is_repeated or on_others > self._limits.timeout / 2:
+                return None
+        place = plan.places[pending.frame]
+        return FrameError(pending.frame, place, failure.status, failure.message)
 
     def _run_in(self, box: pool.Sandbox) -> None:
-        done, ticket = len(self._steps), self._image._ticket
-        is_last_stage = done + 1 == len(schema.STAGES)
+        done, ticket = self._image._stages_done, self._image._ticket
         is_held, box.holding = box.holding == (ticket, done), None
         if not is_held:
-            self._steps.clear()
+            self._plan, self._steps = None, []
             self._open(box)
             self._take_step(box, self._opening_seconds)
-        while self._steps[-1].next and (is_last_stage or len(self._steps) <= done):
+        while self._next and not self._has_passed(schema.STAGES[done]):
             self._take_step(box)
-        if self._steps[-1].next:
+        if self._next:
             box.holding = (ticket, done + 1)
+
+    def _has_passed(self, stage: str) -> bool:
+        """Whether the first readable picture has. The last stage goes on to the file's end."""
+        last = self._steps[-1]
+        return stage != schema.STAGES[-1] and last.stage == stage and not last.error
 
     def _open(self, box: pool.Sandbox) -> None:
         """Have the sandbox start a `FileSearch` on the file's bytes."""
@@ -176,8 +229,9 @@ class _Attempt:
             self._fetch()
         data, self._data = self._data, None
         opened = box.create("cmfd.files:FileSearch", data, self._limits, timeout=timeout)
-        self._seconds_used = opened.seconds
-        self._opening_seconds += opened.seconds
+        self._plan, seconds = box.call_method("plan", self._image._left_out, timeout=timeout)
+        self._seconds_used = opened.seconds + seconds
+        self._opening_seconds += self._seconds_used
 
     def _take_step(self, box: pool.Sandbox, more_seconds: float = 0.0) -> None:
         timeout = self._limits.timeout - self._seconds_used

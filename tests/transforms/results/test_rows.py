@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from cmfd import FrameResult
 from cmfd.files import _best_view
-from cmfd.steps import Step, to_result
+from cmfd.steps import Plan, Step, to_result
 from transforms.results import Tally, schema, summary, to_row
 
 
@@ -13,9 +13,9 @@ def row_of(*repeated_panels):
     steps = []
     for frame, counts in enumerate(repeated_panels):
         views = [FrameResult(frame, 8, 8, 0.0, repeated_panels=count) for count in counts]
-        steps.append(Step("localize", "TIFF", 2, frame, (8, 8), results=(_best_view(views),)))
+        steps.append(Step("localize", frame, (8, 8), results=(_best_view(views),)))
     row = dict.fromkeys(schema.RESULTS.names) | {"uri": "/a.tif"}
-    return row | to_row(to_result(steps), steps)
+    return row | to_row(to_result(Plan("TIFF", 2, {0: None, 1: None}), steps), steps)
 
 
 def test_repeated_panels_are_counted_once_per_frame_and_images_once_per_run():
