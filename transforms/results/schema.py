@@ -21,6 +21,7 @@ LATER_RUN_COUNTS = (
     *("partly_scanned", "clutter", "excluded", "excluded_folders", "gone", "gone_flagged"),
     *("failed_again", "failed_flagged", "with_repeated_panels", "without_pictures"),
     *("partly_failed", "frames_failed", "failed_earlier", "with_panel_figures"),
+    *("pairs", "pairs_unconfirmed", "fingerprinted", "not_fingerprinted"),
 )
 
 _TIME = pa.timestamp("us", tz="UTC")
@@ -72,6 +73,9 @@ BY_DESIGN = pa.struct(
 )
 _EXTENSION = pa.struct([("extension", pa.string()), ("count", pa.int64())])
 _WITHHELD = pa.struct([("uri", pa.string()), ("status", pa.string()), ("flagged", pa.bool_())])
+_PAIR = pa.struct(
+    [*[(name, pa.string()) for name in ("uri", "other_uri", "kind")], ("score", pa.float64())]
+)
 _PROVENANCE = [
     ("preset", pa.string()),
     ("threshold", pa.float64()),
@@ -135,6 +139,7 @@ RUNS = pa.schema(
         ("failed_without_row", pa.list_(_WITHHELD)),
         ("empty_inputs", pa.list_(pa.string())),
         ("notify_error", pa.string()),
+        ("best_pairs", pa.list_(_PAIR)),
     ],
     metadata=METADATA,
 )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 from cmfd import Settings
-from cmfd.decoding import Limits, UnreadableImage, too_many_bytes
+from cmfd.decoding import Limits, UnreadableImage, identify, too_many_bytes
 from cmfd.findings import FrameError
 from cmfd.steps import COMPARE, Next, Plan, Step, next_step, to_result
 from transforms import storage
@@ -244,7 +244,9 @@ class _Attempt:
         if (self._file.size or 0) > limit:
             raise too_many_bytes(limit)
         if data is None:
-            data = storage.read_bytes(self._file.uri, limit + 1, self._limits.timeout)
+            data = storage.read_bytes(
+                self._file.uri, limit + 1, self._limits.timeout, check_head=identify
+            )
         if len(data) > limit:
             raise too_many_bytes(limit)
         self._data, self._opening_seconds = data, time.perf_counter() - start
