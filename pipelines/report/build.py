@@ -12,9 +12,9 @@ import pyarrow as pa
 from pipelines.report import page
 from pipelines.report.evidence import Evidence, EvidenceFolder
 from pipelines.report.flagged import FlaggedFile, scratch_masks
-from pipelines.report.originals import Problem, source_of
 from pipelines.report.survey import survey_results
 from transforms import audit, results, storage
+from transforms.audit.originals import Problem, source_of
 from transforms.errors import UserError
 from transforms.results.marks import MarkIndex
 from transforms.storage import uris

@@ -20,10 +20,11 @@ import cv2
 import numpy as np
 
 from cmfd.decoding import ImageFile, Page, UnreadableImage
-from pipelines.report import characters, originals, pictures
+from pipelines.report import characters, pictures
 from pipelines.report.flagged import Drawing, FlaggedFile, MaskFile
-from pipelines.report.originals import Problem
 from transforms import storage
+from transforms.audit import originals
+from transforms.audit.originals import Problem
 from transforms.results import StoredFinding
 from transforms.storage import listing, uris
 

@@ -7,10 +7,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from cmfd.decoding import UnreadableImage
-from pipelines.report import evidence, originals, page, pictures
+from pipelines.report import evidence, page, pictures
 from pipelines.report.build import Report
-from pipelines.report.originals import Problem
 from transforms import results, storage
+from transforms.audit import originals
+from transforms.audit.originals import Problem
 from transforms.errors import UserError
 from transforms.results.marks import VERDICTS, MarkIndex, MarkStore, ReviewerMark
 from transforms.storage import uris

@@ -11,6 +11,7 @@ __all__ = [
     "gone",
     "history",
     "moves",
+    "originals",
     "shard_index",
     "with_first_ids",
 ]

@@ -8,17 +8,17 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pipelines.report import originals
 from pipelines.report.evidence import EvidenceFolder
 from pipelines.report.export import figures
 from pipelines.report.export.figures import Fields, Figure
 from pipelines.report.export.selection import Selected
 from pipelines.report.export.typesetting import typeset
 from pipelines.report.flagged import FlaggedFile, MaskFile
-from pipelines.report.originals import Problem
 from pipelines.report.pictures import DIFFERENCE_GAIN
 from pipelines.report.wording import describe_confidence, describe_finding
 from transforms import results
+from transforms.audit import originals
+from transforms.audit.originals import Problem
 from transforms.results.marks import Review
 from transforms.storage import uris
 

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 from pipelines.report.export import table
 from pipelines.report.export.selection import Selected, Selection, select
 from pipelines.report.flagged import scratch_masks
-from pipelines.report.originals import Problem
 from transforms import results, storage
+from transforms.audit.originals import Problem
 from transforms.errors import UserError
 from transforms.inputs import kinds
 from transforms.storage import uris
