@@ -17,5 +17,6 @@ __all__ = [
     "receipts",
     "recipes",
     "retouching",
+    "reuse",
     "searches",
 ]
