@@ -1,28 +1,17 @@
 """Identify a file, read it with its format's reader, and put the picture as a viewer does."""
 
-import logging
-import struct
-import warnings
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cmfd.decoding.failures import UnreadableImage, check_size, is_out_of_memory, truncated
+from cmfd.decoding.failures import UnreadableImage, check_size
 from cmfd.decoding.limits import DEFAULT_MAX_PIXELS
 from cmfd.decoding.page import Page
+from cmfd.decoding.readers import failures_explained, reader, without_codec_warnings
 from cmfd.decoding.signatures import DOCUMENTS, HEAD_BYTES, identify
-
-_decoding = ContextVar("decoding", default=False)
-for _library in ("imagecodecs", "tifffile", "pydicom"):
-    logging.getLogger(_library).addFilter(lambda _record: not _decoding.get())
 
 
 @dataclass(frozen=True)
@@ -50,8 +39,8 @@ class ImageFile:
 
     def __init__(self, data: bytes, max_pixels: int = DEFAULT_MAX_PIXELS) -> None:
         name = identify(data)
-        with _failures_explained(name):
-            self._frames = _reader(name).read(data, max_pixels)
+        with failures_explained(name):
+            self._frames = reader(name).read(data, max_pixels)
             if self._frames.count < 1 and name not in DOCUMENTS:
                 raise ValueError("it lists no pictures")
         self.format, self.frames = self._frames.format or name, self._frames.count
@@ -78,14 +67,14 @@ class ImageFile:
         if not self.frames:
             raise UnreadableImage("not_an_image", f"the {self.format} holds no raster pictures")
         frame = self._frames.primary if frame is None else frame
-        with _failures_explained(self.format):
+        with failures_explained(self.format):
             picture = self._frames.read(frame)
             pixels = (channel_of(picture, channel) if channel else picture).as_shown()
         return Decoded(pixels, self.format, self.frames, frame, channel)
 
     def page(self, frame: int) -> Page | None:
         """The page that a frame lies on, if the file is a document."""
-        with _failures_explained(self.format):
+        with failures_explained(self.format):
             return self._frames.page(frame) if self._frames.page else None
 
     def place(self, frame: int) -> str | None:
@@ -98,7 +87,7 @@ class ImageFile:
         """A frame, and then those of its channels that are pictures of their own."""
         from cmfd.decoding.channels import channel_of, unrelated_channels
 
-        with _failures_explained(self.format):
+        with failures_explained(self.format):
             picture = self._frames.read(frame)
             apart = {name: channel_of(picture, name) for name in unrelated_channels(picture)}
             return [
@@ -155,44 +144,9 @@ def check_header(file: BinaryIO, max_pixels: int = DEFAULT_MAX_PIXELS) -> None:
     try:
         name = identify(file.read(HEAD_BYTES))
         file.seek(0)
-        with _without_codec_warnings():
-            width, height = _reader(name).size(file)
+        with without_codec_warnings():
+            width, height = reader(name).size(file)
     except Exception:  # also for a reader that has no `size`
         return
     if width > 0 and height > 0:
         check_size(width, height, max_pixels)
-
-
-def _reader(name: str) -> ModuleType:
-    """Imported on demand, so that a process loads only the codecs of the files that it meets."""
-    folder = "documents" if name in DOCUMENTS else "formats"
-    return import_module(f"cmfd.decoding.{folder}.{name.lower().replace(' ', '')}")
-
-
-@contextmanager
-def _failures_explained(name: str) -> Iterator[None]:
-    """Raise whatever the codec of the format `name` raises as an `UnreadableImage`."""
-    try:
-        with _without_codec_warnings():
-            yield
-    except (UnreadableImage, ImportError):
-        raise
-    except (EOFError, struct.error) as error:
-        raise truncated() from error
-    except Exception as error:  # codecs answer damaged input with exceptions of every type
-        if is_out_of_memory(error):
-            raise
-        cause = " ".join(str(error).split())[:200] or "it cannot be decoded"
-        raise UnreadableImage("corrupt", f"the {name} data is damaged: {cause}") from error
-
-
-@contextmanager
-def _without_codec_warnings() -> Iterator[None]:
-    """Drop remarks on odd metadata: they name no file, and would fill a scan's log."""
-    token = _decoding.set(True)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="PIL|tifffile|pydicom")
-            yield
-    finally:
-        _decoding.reset(token)
