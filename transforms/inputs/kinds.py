@@ -41,9 +41,11 @@ def by_content(name: str, head: bytes) -> Kind:
 
     A zip file under some other suffix is a document or a program, and is not opened.
     """
-    if not suffix(name) and (ZIP_START.match(head) or TAR_START.match(head)):
+    if not suffix(name) and TAR_START.match(head):  # it starts with a name, which may be anything
         return Kind.SHARD
-    return Kind.IMAGE if looks_like_image(head) else Kind.OTHER
+    if looks_like_image(head):
+        return Kind.IMAGE
+    return Kind.SHARD if not suffix(name) and ZIP_START.match(head) else Kind.OTHER
 
 
 @functools.cache
@@ -54,4 +56,4 @@ def _other_suffixes() -> frozenset[str]:
         suffix
         for suffix, kind in known.items()
         if not kind.startswith("image/") and kind != "application/octet-stream"
-    ) | {".aae", ".db", ".docx", ".gz", ".log", ".md", ".parquet", ".xlsx", ".xmp", ".yaml", ".yml"}
+    ) | {".aae", ".db", ".gz", ".log", ".md", ".parquet", ".xmp", ".yaml", ".yml"}
