@@ -71,30 +71,34 @@ def check(output: str, places: Places) -> None:
 
 
 def apply(output: str, places: Places, run_id: str) -> None:
-    """Finish any move that was killed, and then make this one, if there is anything to move."""
+    """Finish any move that was killed, and then make those of `places` that are not yet made."""
     log = read(output)
     for move in log:
         if not move.finished:
             _make(output, move)
-    # Where a new place lies in an old one, or the reverse, a moved row looks like one to move.
-    overlap = any(_holds(old, new) or _holds(new, old) for old, _ in places for _, new in places)
-    if places and not (overlap and log and log[-1].places == tuple(places)):
-        _make(output, Move(f"{len(log):06}_{run_id}.parquet", places, finished=False))
+    if due := [place for place in places if not _is_made(place, log, places)]:
+        _log(output, move := Move(f"{len(log):06}_{run_id}.parquet", due, finished=False))
+        _make(output, move)
+
+
+def _is_made(place: tuple[str, str], log: Sequence[Move], asked: Places) -> bool:
+    """Whether the log has this move, and no later one that is not also `asked` has undone it."""
+    made = [number for number, move in enumerate(log) if place in move.places]
+    if not made:
+        return False
+    old, now = place
+    for later in log[made[-1] + 1 :]:
+        now = moved(now, [each for each in later.places if each not in asked])
+    return now != old
 
 
 def _make(output: str, move: Move) -> None:
-    has_begun = False
+    mark = move.name.encode()
     for file in _files_with_uris(output):
         footer = folder.read_footer(file)
-        if footer and footer.notes.get(_MOVED_KEY) == move.name.encode():
-            has_begun = True
-        elif footer and _affects(move.places, file):
-            if not has_begun:
-                _log(output, move)
-            has_begun = True
-            _rewrite(output, file, move.places, footer.notes | {_MOVED_KEY: move.name.encode()})
-    if has_begun:
-        _log(output, move._replace(finished=True))
+        if footer and footer.notes.get(_MOVED_KEY) != mark and _affects(move.places, file):
+            _rewrite(output, file, move.places, footer.notes | {_MOVED_KEY: mark})
+    _log(output, move._replace(finished=True))
 
 
 def _files_with_uris(output: str) -> Iterator[File]:

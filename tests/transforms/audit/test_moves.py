@@ -74,6 +74,25 @@ def test_a_move_that_is_killed_at_any_write_is_made_exactly_once(
     assert allowed == 6  # the log twice, and four files
 
 
+def test_a_move_that_stays_in_a_schedule_is_made_once(tmp_path):
+    output, nights = str(tmp_path), count()
+
+    def night(*places, adding=()):
+        table = pa.Table.from_pylist([{"uri": uri} for uri in adding], schema.RESULTS)
+        moves.apply(output, places, "run")
+        results.write_file(output, f"results/{next(nights)}.parquet", table)
+        return stored(output)
+
+    night(adding=["/a/1"])
+    assert night(("/a", "/b"), adding=["/a/2"]) == ["/b/1", "/a/2"]
+    assert night(("/a", "/b")) == ["/b/1", "/a/2"]
+    assert night(("/a", "/b"), ("/b", "/c")) == ["/c/1", "/a/2"]
+    assert night(("/c", "/a")) == ["/a/1", "/a/2"]
+    assert night(("/a", "/b")) == ["/b/1", "/b/2"]  # it was undone, so this is another move
+    for _ in range(2):
+        assert night(("/a", "/b"), ("/b", "/a")) == ["/a/1", "/a/2"]
+
+
 def test_earlier_uris_follow_a_chain_of_moves():
     log = [moves.Move("", [place], True) for place in [("/a", "/b"), ("/x", "/y"), ("/b/1", "/c")]]
     assert moves.earlier_uris(log, "/c/p.jpg") == ["/b/1/p.jpg", "/a/1/p.jpg"]
