@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 import cmfd
+from pipelines.cli.stdout import checked_stdout
 from pipelines.runners.local import startup
 from transforms.errors import UsageError, UserError, printable
 
@@ -33,13 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # its idle threads spin as it loads
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        words = sys.argv[1:] if argv is None else argv
-        args = parse(words)
-        if argv is None and getattr(args, "runner", None) == "direct":  # the process is ours alone
-            startup.import_beam()
-        status = _run(args, words)
-        sys.stdout.flush()
-        return status
+        with checked_stdout():
+            words = sys.argv[1:] if argv is None else argv
+            args = parse(words)
+            if argv is None and getattr(args, "runner", None) == "direct":  # the process is ours
+                startup.import_beam()
+            return _run(args, words)
     except UserError as error:
         print(printable(f"cmfd: error: {error}"), file=sys.stderr)
         return WRONG_CALL if isinstance(error, UsageError) else FAILED
@@ -47,7 +47,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"cmfd: {str(interrupt) or 'interrupted'}", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
 
 
