@@ -22,6 +22,7 @@ from transforms.ordering import Spread
 from transforms.results import Run, settings_columns
 from transforms.storage import uris
 from transforms.store_entries import StoreEntries
+from transforms.watch_detector import WatchDetector
 from transforms.watch_reads import WatchReads
 from transforms.write_results import FinishRun, OpenOutput
 
@@ -46,6 +47,7 @@ class Scan:
     alerts: Alerts = field(default_factory=Alerts)
     manifest_columns: Columns = field(default_factory=Columns)
     keep_flagged: bool = False
+    allow_empty: bool = False
 
     @property
     def is_local(self) -> bool:
@@ -54,6 +56,11 @@ class Scan:
     @property
     def locations(self) -> tuple[str, ...]:
         return (*self.inputs, *self.manifests, self.output)
+
+    @property
+    def source(self) -> Inputs:
+        how = self.chosen, self.limits.timeout, self.manifest_columns, self.allow_empty
+        return Inputs(self.inputs, self.manifests, *how)
 
     def columns(self) -> dict[str, object]:
         """What the run's row says about how it was called."""
@@ -67,10 +74,7 @@ class Scan:
 
 def build(pipeline: beam.Pipeline, scan: Scan) -> beam.PCollection:
     """Add the scan to `pipeline`. Gives the run's row, as a dict, once `results/` is complete."""
-    run, output = replace(scan.run, columns=scan.columns()), scan.output
-    source = Inputs(
-        scan.inputs, scan.manifests, scan.chosen, scan.limits.timeout, scan.manifest_columns
-    )
+    run, source, output = replace(scan.run, columns=scan.columns()), scan.source, scan.output
     copies = output if scan.keep_flagged else None
     policy = history.Policy(run.id, scan.settings.identity, scan.limits, scan.rescan, copies)
 
@@ -81,7 +85,7 @@ def build(pipeline: beam.Pipeline, scan: Scan) -> beam.PCollection:
     if not scan.is_local:  # a local run's progress is counted in memory
         finished = finished | AnnouncePlan(output, run.id)
     images, not_scanned, more_entries = (
-        tasks | Spread(Task.is_shard) | OpenFiles(scan.chosen, output, policy)
+        tasks | Spread(Task.is_shard) | OpenFiles(source, output, policy)
     )
     rows = (
         images
@@ -91,7 +95,8 @@ def build(pipeline: beam.Pipeline, scan: Scan) -> beam.PCollection:
         | MatchPhrases()
         | LocalizeForgeries()
         | WatchReads(source, output, run.id)
+        | WatchDetector(scan.settings)
     )
     kept = (is_open, entries, more_entries) | StoreEntries(output) if scan.manifests else ()
-    finish = "WriteResults" >> FinishRun(output, run.id, scan.alerts)
+    finish = "WriteResults" >> FinishRun(output, run.id, scan.alerts, source)
     return (rows, opening, finished, not_scanned, *kept) | finish

@@ -28,6 +28,13 @@ def row(*regions, uri="/in/a.png", **columns):
     return dict.fromkeys(schema.RESULTS.names) | known | {"regions": list(regions)} | columns
 
 
+def run_row(**columns):
+    """A row of `runs` in which nothing happened, but for `columns`."""
+    run = dict.fromkeys(schema.RUNS.names) | results.Tally().columns()
+    times = dict.fromkeys(("started_at", "finished_at"), datetime(2026, 1, 1, tzinfo=UTC))
+    return run | times | {"run_id": results.Run().id, "empty_inputs": []} | columns
+
+
 def store(output, day, *rows):
     stamped = [each | {"scanned_at": datetime(2026, 1, day, tzinfo=UTC)} for each in rows]
     table = pa.Table.from_pylist(stamped, schema.RESULTS)

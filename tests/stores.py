@@ -152,7 +152,11 @@ def web():
 class _Hook(BaseHTTPRequestHandler):
     def do_POST(self):
         self.server.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-        self.send_response(self.server.answers.pop(0) if self.server.answers else 204)
+        try:
+            self.server.rules(self.server.posts[-1])
+            self.send_response(self.server.answers.pop(0) if self.server.answers else 204)
+        except (AssertionError, KeyError):
+            self.send_response(400)
         self.send_header("Location", "/elsewhere")
         self.end_headers()
 
@@ -161,10 +165,13 @@ class _Hook(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def hook():
-    """Yield a server that keeps the `posts` to its secret `url`, and gives any `answers` first."""
+def hook(rules=dict):
+    """Yield a server that keeps the `posts` to its secret `url`, and gives any `answers` first.
+
+    It refuses a body for which `rules` fails.
+    """
     with serving(ThreadingHTTPServer(("127.0.0.1", 0), _Hook)) as server:
-        server.posts, server.answers = [], []
+        server.posts, server.answers, server.rules = [], [], rules
         server.url = f"http://127.0.0.1:{server.server_port}/hush?key=hush"
         yield server
 

@@ -16,7 +16,7 @@ from transforms.list_inputs import unpack
 from transforms.ordering import CheapSpread, Gather, Group, PCollections, bucket, items
 from transforms.results import Tally, entries, progress
 from transforms.sandbox import resources
-from transforms.storage import File, uris
+from transforms.storage import File, listing, uris
 
 PARTS = 1024  # of the join; a worker holds one in memory, at about 1 kB an image
 SHARE_BYTES = 16_000_000  # of a zip file on a disk, for each worker that shares in it
@@ -44,6 +44,16 @@ class Task(NamedTuple):
         """Whether the task's file, or this member, needs no scan and is opened for its copy."""
         stored = self.stored.get(uris.public(file.uri))
         return bool(stored and stored.to_copy and stored.is_valid_for(file))
+
+    def needs_only_a_copy(self) -> bool:
+        """Whether the file has no members to look at, and is opened only for its copy."""
+        return not self.may_have_members() and self.is_only_to_copy(self.listed.file)
+
+    def may_have_members(self) -> bool:
+        """Whether the file's own row, which may be a shard's failure, is not all to check."""
+        has_failed = any(row.failure for row in self.stored.values())
+        is_named_within = self.listed.members is not None
+        return len(self.stored) > 1 or is_named_within or (has_failed and self.is_shard())
 
     def shares(self) -> list["Task"]:
         """This task, or one per core for a large, unscanned local zip, which is cheap to reopen."""
@@ -122,10 +132,11 @@ class _Decide(beam.DoFn):
                 row, rows = Stored(*values[0]), stored[home]
                 rows[row.uri] = row.merged(rows[row.uri]) if row.uri in rows else row
         for home, spellings in listings.items():
+            self._note_inputs(home, spellings, is_stored=home in stored)
             task = self._task(spellings, stored.pop(home, {}))
             if task is None:
                 yield from (beam.pvalue.TaggedOutput("entries", row) for row in _entries(spellings))
-            elif task.is_only_to_copy(task.listed.file):
+            elif task.needs_only_a_copy():
                 yield task
             else:
                 self._tally.sums["planned"] += len(shares := task.shares())
@@ -134,6 +145,8 @@ class _Decide(beam.DoFn):
         for rows in stored.values():
             uri = shards.split(next(iter(rows)))[1]
             has_left = self._source.has_lost(uri)
+            if has_left and any(row.scanned_at for row in rows.values()):
+                self._tally.inputs_with_losses.update(self._source.holding(uri))
             for row in rows.values():
                 history.count_unscanned(row, self._tally, has_left)
                 if row.may_be_refused_folder and self._source.has_entered(uri):
@@ -142,22 +155,29 @@ class _Decide(beam.DoFn):
     def finish_bundle(self) -> Iterator[Any]:
         yield beam.pvalue.TaggedOutput("tallies", GlobalWindows.windowed_value(self._tally))
 
+    def _note_inputs(self, uri: str, spellings: list[Listed], is_stored: bool) -> None:
+        """Record the inputs that this file shows not to be empty."""
+        listed, found = spellings[0], self._tally.inputs_with_files
+        if listed.file.version == listing.ABSENT:
+            return
+        if is_stored:  # `OpenFiles` tells of new files, once it knows what they are
+            found.update(self._source.holding(uri))
+        manifests = (one.entry.manifest for one in spellings if one.entry)
+        found.update(uris.public(manifest) for manifest in manifests if manifest)
+
     def _task(self, spellings: list[Listed], stored: dict[str, Stored]) -> Task | None:
         """The task for a file, given each listing of it; or None, after tallying why not."""
         listed = spellings[0] if len(spellings) == 1 else max(spellings, key=_precedence)
         own_row = stored.get(uris.public(listed.file.uri))
-        # A shard with a failure of its own is finished only if its members are.
-        may_be_shard = len(stored) > 1 or (
-            own_row and own_row.failure and inputs.presumed_kind(listed) is Kind.SHARD
-        )
+        task = Task(listed, stored, _chains(spellings))
         if listed.left_out:
             self._tally.sums[listed.left_out] += 1
-        elif not may_be_shard and history.is_finished(listed.file, own_row, self._tally):
-            return Task(listed, stored, _chains(spellings)) if own_row and own_row.to_copy else None
+        elif not task.may_have_members() and history.is_finished(listed.file, own_row, self._tally):
+            return task if own_row and own_row.to_copy else None
         elif inputs.presumed_kind(listed) is Kind.OTHER:
             self._tally.skip(listed.file.uri)
         else:
-            return Task(listed, stored, _chains(spellings))
+            return task
         for row in stored.values():
             history.count_unscanned(row, self._tally)
         return None

@@ -7,6 +7,7 @@ from typing import Any
 import apache_beam as beam
 
 from transforms import inputs
+from transforms.audit import empty_inputs
 from transforms.inputs import Branch, Entry, Inputs, Listed, shards
 from transforms.ordering import CheapSpread, PCollections
 from transforms.results import own_folders
@@ -27,7 +28,7 @@ class ListInputs(beam.PTransform):
 
     def expand(self, impulse: beam.PCollection) -> PCollections:
         ours = own_folders(self.output)
-        steps = [beam.FlatMap(_begin, self.source, ours)]
+        steps = [beam.FlatMap(_begin, self.source, self.output)]
         for number in range(1, self.rounds + 1):
             steps.append(beam.FlatMap(_list, self.source, ours, to_the_end=number == self.rounds))
         work, found = impulse, []
@@ -50,9 +51,10 @@ def unpack(value: tuple) -> Listed:
     return Listed(File(uri, size, version), named, root, left_out, members, entry and Entry(*entry))
 
 
-def _begin(_: bytes, source: Inputs, ours: list[str]) -> Iterator[Any]:
+def _begin(_: bytes, source: Inputs, output: str) -> Iterator[Any]:
     """The inputs, and each entry of a manifest as it stands. A lone folder is entered at once."""
-    found = list(map(inputs.resolve, source.locations))
+    found = [empty_inputs.resolve(uri, output, source.may_be_empty) for uri in source.locations]
+    ours = own_folders(output)
     while len(found) == 1 and isinstance(lone := found[0], Branch):
         found = []
         for child in inputs.descend(lone, ours, chosen=source.chosen):

@@ -14,12 +14,12 @@ from transforms import inputs, storage
 from transforms.audit import history, shard_index
 from transforms.audit.history import Policy, Stored
 from transforms.drop_finished import Task
-from transforms.inputs import Filter, Kind, shards
+from transforms.inputs import Inputs, Kind, shards
 from transforms.ordering import PCollections, bucket
 from transforms.results import Tally, entries, kept_files, progress
 from transforms.scanning import image_in_progress
 from transforms.scanning.image_in_progress import ImageInProgress
-from transforms.storage import File, StoreError, uris
+from transforms.storage import File, StoreError, listing, uris
 
 ORIGIN = "_origin"  # the key under which a row carries its `Origin` through the stages
 
@@ -35,19 +35,19 @@ class Origin(NamedTuple):
 class OpenFiles(beam.PTransform):
     """Given tasks, give (images for the stages, tallies of the rest, rows of `entries/`)."""
 
-    chosen: Filter
+    source: Inputs
     output: str
     policy: Policy
 
     def expand(self, tasks: beam.PCollection) -> PCollections:
-        step = beam.ParDo(_Open(self.chosen, self.output, self.policy))
+        step = beam.ParDo(_Open(self.source, self.output, self.policy))
         opened = tasks | step.with_outputs("tallies", "entries", main="images")
         return opened.images, opened.tallies, opened.entries
 
 
 class _Open(beam.DoFn):
-    def __init__(self, chosen: Filter, output: str, policy: Policy) -> None:
-        self._chosen, self._output, self._run_id = chosen, output, policy.run_id
+    def __init__(self, source: Inputs, output: str, policy: Policy) -> None:
+        self._source, self._output, self._run_id = source, output, policy.run_id
         self._limits, self._keeps_flagged_in = policy.limits, policy.keeps_flagged_in
 
     def start_bundle(self) -> None:
@@ -55,11 +55,13 @@ class _Open(beam.DoFn):
 
     def process(self, task: Any) -> Iterator[Any]:
         file = task.listed.file
-        if task.is_only_to_copy(file):
+        if task.needs_only_a_copy():
             yield from _entries(task, file.uri, task.members)
             self._copy(task, file, partial(self._download, file))
             return
         kind = inputs.kind_of(task.listed, self._limits.timeout)
+        if kind is not Kind.OTHER and file.version != listing.ABSENT:
+            self._tally.inputs_with_files.update(self._source.holding(uris.public(file.uri)))
         if kind is Kind.IMAGE:
             yield from _entries(task, file.uri, task.members)
             yield _with_origin(self._start(file), task)
@@ -149,7 +151,7 @@ class _Open(beam.DoFn):
         unmet, selection = dict(task.stored), inputs.Selection(task.listed, task.members)
         for member in selection.among(members):
             uri = uris.public(member.file.uri)
-            if left_out := selection.left_out(member, self._chosen):
+            if left_out := selection.left_out(member, self._source.chosen):
                 counts.sums[left_out] += 1
             elif not (member.needs_row or selection.names(member)):
                 counts.skip(uri)

@@ -17,10 +17,10 @@ from apache_beam.transforms.window import GlobalWindows
 from transforms import audit, results, storage
 from transforms.audit import Alerts, history
 from transforms.errors import UserError
-from transforms.inputs import Entry
+from transforms.inputs import Entry, Inputs
 from transforms.open_files import ORIGIN
 from transforms.ordering import Gather, Group, PCollections, bucket, items
-from transforms.results import Run, Tally, entries, folding, progress, schema, unreported
+from transforms.results import Run, Tally, entries, folding, progress, schema, tally, unreported
 from transforms.results.folding import AlreadyFolded, Source
 from transforms.stages import METRICS_NAMESPACE
 from transforms.storage import listing, uris
@@ -92,6 +92,7 @@ class FinishRun(beam.PTransform):
     output: str
     run_id: str | None = None
     alerts: Alerts = field(default_factory=Alerts)
+    source: Inputs = field(default_factory=lambda: Inputs(()))
 
     def expand(self, collections: PCollections) -> beam.PCollection:
         rows, *others = collections
@@ -101,7 +102,8 @@ class FinishRun(beam.PTransform):
             | "ByPart" >> Gather(_part)
             | "Fold" >> beam.FlatMap(_fold_part, self.output)
         )
-        return (rest,) | Gather() | "RecordRun" >> beam.Map(_finish, self.output, self.alerts)
+        record = beam.Map(_finish, self.output, self.alerts, self.source)
+        return (rest,) | Gather() | "RecordRun" >> record
 
 
 class _Commit(beam.DoFn):
@@ -122,7 +124,7 @@ class _Commit(beam.DoFn):
         self._rows, self._tally, self._since = [], Tally(), time.monotonic()
 
     def process(self, row: dict[str, Any]) -> Iterator[Any]:
-        flagged, failed = bool(row["forged"]), row["status"] != schema.OK
+        flagged, failed = bool(row["forged"]), bool(tally.fault_of(row))
         stored = row[ORIGIN].stored if ORIGIN in row else None
         is_kept = history.count_outcome(row, stored, self._tally)
         if is_kept:
@@ -206,7 +208,7 @@ def _fold_part(group: Group, output: str) -> Iterator[Any]:
     yield from (_RunForPart(part, run), Tally.total(_of_type(Tally, messages)), *rest)
 
 
-def _finish(group: Group, output: str, alerts: Alerts) -> dict[str, Any]:
+def _finish(group: Group, output: str, alerts: Alerts, source: Inputs) -> dict[str, Any]:
     """Fold what is left, record the run and post its alert. Returns the run's row.
 
     The order makes an interruption harmless: until the last line, the rows are unreported.
@@ -218,7 +220,14 @@ def _finish(group: Group, output: str, alerts: Alerts) -> dict[str, Any]:
     audit.gone.update(output, total.gone)
     times = {"run_id": run.id, "started_at": run.started_at, "finished_at": datetime.now(UTC)}
     row = dict.fromkeys(schema.RUNS.names) | run.columns | total.columns() | times
+    row["empty_inputs"] = audit.empty_inputs.find(source, total)
+    history.check_detector(row, output)
     results.write_run(output, row)
-    alerts.post(row, output)
+    try:
+        alerts.post(row, output)
+    except UserError as error:
+        results.write_run(output, row := row | {"notify_error": str(error)})
+        if not alerts.awaited:  # or else the launcher says so, after the summary
+            raise
     unreported.clear(output, run.id, keep_markers=alerts.awaited)
     return row

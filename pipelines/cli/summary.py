@@ -4,7 +4,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from transforms.errors import UserError
+from transforms.errors import UserError, printable
 from transforms.results import summary, unreported
 
 
@@ -12,6 +12,8 @@ def print_summary(run: dict[str, Any], output: str, too_many_failures: bool) -> 
     print(summary.summarize(run, output), flush=True)
     for warning in summary.warnings(run, too_many_failures):
         print(f"cmfd: {warning}", file=sys.stderr)
+    if run["notify_error"]:
+        print(printable(f"cmfd: error: {run['notify_error']}"), file=sys.stderr)
 
 
 def take_as_reported(run: dict[str, Any], output: str) -> None:

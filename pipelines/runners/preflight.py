@@ -9,7 +9,7 @@ from transforms.storage import DENIED, StoreError, listing, uris
 def check(scan: Scan) -> None:
     """Raise UserError if an input cannot be read, or the output cannot be written."""
     for uri in scan.inputs:
-        _check_input(uri)
+        _check_input(uri, scan)
     for manifest in scan.manifests:
         next(inputs.read_manifest(manifest, scan.manifest_columns), None)
     if scan.moved:
@@ -19,15 +19,15 @@ def check(scan: Scan) -> None:
     _check_output(scan.output, scan.run.id)
 
 
-def _check_input(uri: str) -> None:
-    found = inputs.resolve(uri)
+def _check_input(uri: str, scan: Scan) -> None:
+    found = audit.empty_inputs.resolve(uri, scan.output, scan.allow_empty)
     if isinstance(found, inputs.Listed):
         return
     if uris.protocol(uri) not in storage.OBJECT_STORES:  # a bucket's refusal has been raised
         entry = next(listing.entries(found.folder), None)
         if isinstance(entry, listing.Refused):
             raise StoreError("list", uri, DENIED, entry.cause)
-    if found.pattern and inputs.is_empty(found):
+    if found.pattern and not scan.allow_empty and inputs.is_empty(found):
         raise UserError(f"no file matches {uris.public(uri)}; check the pattern")
 
 

@@ -7,9 +7,10 @@ import pyarrow as pa
 import pytest
 
 from tests import stores
-from tests.scanning import forged, stored_rows, write
-from transforms import read_results, read_runs, results, storage, watch_reads
-from transforms.audit import Allowance, alerts
+from tests.scanning import forged, honest, stored_rows, write
+from tests.stored_rows import run_row
+from transforms import inputs, read_results, read_runs, results, storage, watch_reads
+from transforms.audit import Alerts, Allowance, alerts, empty_inputs
 from transforms.errors import UserError
 from transforms.results import schema
 
@@ -96,19 +97,73 @@ def test_the_summary_is_posted_until_it_is_taken(scan, tmp_path, hook, monkeypat
     refused = scan(photos, "-o", output, "--notify", hook.url)
     assert refused.status == 1
     assert "127.0.0.1 did not take its summary (HTTP 302)" in refused.err
+    assert "1 flagged, 1 failed" in refused.out
+    hook.answers = [400]
+    assert scan(photos, "-o", output, "--notify", hook.url, "--fail-on-forgery").status == 3
+    assert "HTTP 400" in read_runs(output)["notify_error"][-1].as_py()
 
     # Detached, the graph is on its own. The URL comes from the file that the variable names.
-    write(tmp_path, {"url.txt": f"{hook.url}\n".encode()})
+    write(tmp_path, {"url.txt": f"{hook.url}\r\n".encode("utf-8-sig")})
     monkeypatch.setenv("CMFD_NOTIFY_URL", f"@{tmp_path}/url.txt")
     assert scan(photos, "-o", output, "--no_wait_until_finish", "--max-failures=10%").status == 0
     assert not list((output / "pending").iterdir())
     quiet = scan(photos, "-o", output)
 
     facts = [(post["alert"], post["flagged"], post["too_many_failures"]) for post in hook.posts]
-    assert facts == [(True, 1, False), (True, 1, False), (True, 1, True), (False, 0, False)]
-    assert hook.posts[2]["most_suspect"][0]["uri"] == f"{photos}/a.png"
-    assert f"{hook.posts[3]['text']}\n" == quiet.out
+    assert facts == [*[(True, 1, False)] * 3, (True, 1, True), (False, 0, False)]
+    assert hook.posts[3]["most_suspect"][0]["uri"] == f"{photos}/a.png"
+    assert f"{hook.posts[4]['text']}\n" == quiet.out
     assert "hush" not in str([refused, quiet, hook.posts, read_runs(output).to_pylist()])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "ascii"])
+def test_the_file_of_the_url_may_come_from_windows(tmp_path, encoding):
+    (tmp_path / "url").write_bytes("http://127.0.0.1/a\r\n".encode(encoding))
+    assert alerts.url_of(f"@{tmp_path}/url") == "http://127.0.0.1/a"
+
+
+def test_a_new_pair_raises_the_alert(scan, tmp_path, hook, monkeypatch):
+    pair = {"uri": "/a.png", "other_uri": "/b.png", "kind": "part", "score": 0.97}
+    run = run_row(pairs=1, best_pairs=[pair])
+    report = Alerts().describe(run, "/out")
+    assert report["alert"]
+    assert "1 new pair.\n  0.97  /a.png\n        and /b.png (part)\n" in report["text"]
+    assert not Alerts().describe(run_row(), "/out")["alert"]
+
+    monkeypatch.setattr("pipelines.runners.launch.launch", lambda *_: run)
+    assert scan(tmp_path, "-o", tmp_path / "out", "--fail-on-forgery").status == 3
+
+
+def test_an_input_that_has_lost_all_its_images_raises_the_alert(scan, tmp_path, hook):
+    share, inbox, listed = (write(tmp_path / name, {"a.png": b""}) for name in ("share", "in", "m"))
+    never = write(tmp_path / "never", {"a.txt": b"a"})
+    write(tmp_path, {"list.txt": f"{listed}/a.png".encode(), "none.txt": b""})
+    manifests = [f"--manifest={tmp_path}/{name}.txt" for name in ("list", "none")]
+    audit = [share, inbox, never, *manifests, "-o", tmp_path / "out", "--notify", hook.url]
+    assert scan(*audit).status == 0
+
+    for folder in (share, inbox, listed):
+        (folder / "a.png").unlink()
+    write(share, {"NOT_MOUNTED": b"a"})
+    write(inbox, {"3f9a": honest()})
+    status, _, err = scan(*audit, "--max-failures=9")
+    assert status == 4
+    assert f"all the images of {share} are missing" in err
+    assert scan(*audit).status == 0
+    assert scan(*audit, "--max-failures=0", "--allow-empty").status == 0
+
+    empty = [str(share), f"{tmp_path}/list.txt"]
+    facts = [(post["alert"], post["empty_inputs"]) for post in hook.posts]
+    assert facts == [(False, []), (True, empty), (True, empty), (False, [])]
+
+
+def test_a_prefix_without_keys_is_empty_only_if_that_is_expected(store, tmp_path):
+    prefix, output = f"{store.new_bucket()}/inbox", str(tmp_path)
+    with pytest.raises(UserError, match="does not exist"):
+        empty_inputs.resolve(prefix, output, may_be_empty=False)
+    assert inputs.is_empty(empty_inputs.resolve(prefix, output, may_be_empty=True))
+    results.write_run(output, run_row(inputs=[prefix]))
+    assert inputs.is_empty(empty_inputs.resolve(prefix, output, may_be_empty=False))
 
 
 def test_no_error_or_log_quotes_the_url(quick_retries, caplog):

@@ -1,6 +1,6 @@
 """What one run remembers of another: stored rows that still stand, moves, gone files, alerts."""
 
-from transforms.audit import alerts, gone, moves
+from transforms.audit import alerts, empty_inputs, gone, moves
 from transforms.audit.alerts import Alerts, Allowance
 from transforms.audit.finding_ids import with_first_ids
 
@@ -8,6 +8,7 @@ __all__ = [
     "Alerts",
     "Allowance",
     "alerts",
+    "empty_inputs",
     "gone",
     "history",
     "moves",

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from transforms import storage
+from transforms.audit import chats
 from transforms.errors import UserError
 from transforms.results import summary
 from transforms.storage import HttpFailure, uris
@@ -45,12 +46,17 @@ class Alerts:
     def has_too_many_failures(self, run: dict[str, Any]) -> bool:
         return self.max_failures is not None and self.max_failures.is_exceeded(run)
 
+    def is_incomplete(self, run: dict[str, Any]) -> bool:
+        """Whether the run saw less than `max_failures` allows. An empty input always is less."""
+        has_empty_input = self.max_failures is not None and bool(run["empty_inputs"])
+        return has_empty_input or self.has_too_many_failures(run)
+
     def describe(self, run: dict[str, Any], output: str) -> dict[str, Any]:
-        """What is posted. Chat services show `text`."""
+        """What is posted. Chat services get only `text`."""
         too_many = self.has_too_many_failures(run)
         return run | {
             "output": uris.public(output),
-            "alert": too_many or run["flagged"] > 0,
+            "alert": too_many or summary.has_findings(run) or bool(run["empty_inputs"]),
             "too_many_failures": too_many,
             "text": "\n".join([summary.summarize(run, output), *summary.warnings(run, too_many)]),
         }
@@ -58,15 +64,16 @@ class Alerts:
     def post(self, run: dict[str, Any], output: str) -> None:
         """Raises UserError if the summary was not taken."""
         if self.notify:
-            body = json.dumps(self.describe(run, output), default=datetime.isoformat)
-            _post(url_of(self.notify), body.encode())
+            url = url_of(self.notify)
+            body = chats.body_for(url, self.describe(run, output))
+            _post(url, json.dumps(body, default=datetime.isoformat).encode())
 
 
 def url_of(notify: str) -> str:
     """The URL to post to: `notify`, or the content of the file after its @. No error quotes it."""
     if notify.startswith(FROM_FILE):
         content = storage.read_bytes(notify.removeprefix(FROM_FILE), patient=True)
-        notify = content.decode(errors="replace")
+        notify = content.decode(json.detect_encoding(content), "replace")  # heeds a BOM
     url = notify.strip()
     try:
         if uris.is_http(url) and urlsplit(url).hostname and len(url.split()) == 1:

@@ -1,4 +1,9 @@
-"""What the stored rows mean for this run: which are still valid, and when a failure adds no row."""
+"""What the stored rows mean for this run: which are still valid, and when a failure adds no row.
+
+A failure stands only while all that could have caused it is the same. If its cause lies in the file
+or in a limit, that is the file's version, the settings, the limits and the version of cmfd. Any
+other cause may pass unnoticed, so such a file is tried again in every run.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -10,13 +15,21 @@ import pyarrow as pa
 import cmfd
 from cmfd.decoding import Limits
 from transforms.audit import gone
-from transforms.results import Tally, folder, kept_files, schema, tally
-from transforms.storage import DENIED, MISSING, STORE_ERROR, File, listing
+from transforms.errors import UserError
+from transforms.results import Tally, folder, kept_files, summary, tally
+from transforms.storage import DENIED, MISSING, File, listing, uris
 
 Row = dict[str, Any]
 
-_FAILURE = ("status", "file_version", "settings_id", "limits", "cmfd_version")
-_COLUMNS = ("uri", "forged", "error", "frames", "frames_scanned", "run_id", *_FAILURE)
+LASTING_FAULTS = frozenset(
+    {"empty", "not_an_image", "unsupported", "truncated", "corrupt", "too_large", "timeout"}
+)
+
+_CIRCUMSTANCES = ("file_version", "settings_id", "limits", "cmfd_version")
+_COLUMNS = (
+    *("uri", "status", "error", "error_status", "frames", "frames_scanned", "frames_failed"),
+    *("forged", "run_id", *_CIRCUMSTANCES),
+)
 
 
 class Stored(NamedTuple):
@@ -24,7 +37,7 @@ class Stored(NamedTuple):
 
     Attributes:
         valid_for_version: The version of the file that needs no new scan, if there is one.
-        failure: The status and what led to it, if the row is a failure's.
+        failure: The status and what led to it, if the file or one of its frames failed.
         unreported: The row's columns for the tally, if no run has reported it.
         to_copy: The hash of a flagged file, if its copy is wanted and not yet in the output.
         is_gone: Whether an earlier audit recorded that the file has left.
@@ -96,13 +109,12 @@ class Policy:
             return False
         if self.rescan and reported:  # an interrupted rescan resumes, like any other scan
             return False
-        if row["status"] == schema.OK:
+        if not (fault := tally.fault_of(row)):
             return not _has_more_to_scan(row, self.limits)
-        if row["status"] == MISSING:
+        if fault == MISSING:
             return row["file_version"] == listing.ABSENT
-        if row["status"] in (DENIED, STORE_ERROR):
-            return False
-        return row["limits"] == str(self.limits) and row["cmfd_version"] == cmfd.__version__
+        is_same = row["limits"] == str(self.limits) and row["cmfd_version"] == cmfd.__version__
+        return is_same and fault in LASTING_FAULTS
 
 
 @functools.lru_cache(maxsize=1)
@@ -129,6 +141,7 @@ def is_finished(file: File, stored: Stored | None, counts: Tally) -> bool:
     else:
         counts.sums["unchanged"] += 1
         counts.sums["flagged_earlier"] += bool(stored.forged)
+        counts.sums["failed_earlier"] += bool(stored.failure)
     return True
 
 
@@ -146,19 +159,33 @@ def count_unscanned(stored: Stored, counts: Tally, has_left: bool = False) -> No
 def count_outcome(row: Row, stored: Stored | None, counts: Tally) -> bool:
     """Add a new row to `counts`. Returns whether it is to be stored.
 
-    A failure must not hide a flag, nor be stored again every night.
+    A failure must not hide a flag, nor be stored again every night. Nor may a flagged file that is
+    retried for a failed frame raise its alert every night.
     """
-    counts.count(row)
     failure = _failure(row)
-    if failure and stored and (stored.forged or stored.failure == failure):
+    if failure and stored and (stored.failure == failure or (stored.forged and not row["forged"])):
+        counts.count(row | {"forged": None})
         counts.withhold(row, is_flagged=bool(stored.forged))
         count_unscanned(stored, counts)
         return False
+    counts.count(row)
     return True
 
 
+def check_detector(run: Row, output: str) -> None:
+    """Raise UserError if the detector failed, and the audit holds no frame that it got through."""
+    is_failing = any(failure["status"] == "detector_error" for failure in run["failures"])
+    unsearched = run["failed"] - run["partly_failed"] + run["failed_earlier"]
+    if is_failing and unsearched + run["without_pictures"] >= summary.images(run):
+        results = uris.join(uris.public(output), folder.RESULTS)
+        raise UserError(f"the detector failed on every image; see the column `error` in {results}")
+
+
 def _failure(row: Row) -> tuple[str, ...] | None:
-    return None if row["status"] == schema.OK else tuple(row[name] for name in _FAILURE)
+    fault = tally.fault_of(row)
+    if fault is None:
+        return None
+    return fault, *(row.get(name) for name in (*_CIRCUMSTANCES, "forged", "frames_failed"))
 
 
 def _has_more_to_scan(row: Row, limits: Limits) -> bool:

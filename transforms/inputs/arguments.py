@@ -1,6 +1,7 @@
 """A scan's inputs as a whole."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -49,9 +50,20 @@ class Inputs:
         """Whether what the listing did not give as a file is a folder that it went into."""
         return self._covers(uri) and isinstance(listing.describe_or_guess(uri), Folder)
 
+    def holding(self, uri: str) -> list[str]:
+        """The public URIs of the inputs that are the file `uri`, or a folder above it."""
+        place, found = _comparable(uri), []
+        while place:
+            found += [self._roots[place]] if place in self._roots else []
+            place = place.rpartition("/")[0]
+        return found
+
     def sample(self, count: int) -> Iterator[str]:
         """Of each input, a few times `count` files that may be images, from different folders."""
-        sources = [locations.resolve(uri) for uri in self.locations]
+        sources: list[Listed | Branch] = []
+        for uri in self.locations:
+            with suppress(StoreError):
+                sources.append(locations.resolve(uri))
         for manifest in self.manifests:
             entries = list(islice(read_manifest(manifest, self.columns), SAMPLED_AMONG))
             sources += map(self.locate, _evenly(entries, count))
@@ -76,8 +88,8 @@ class Inputs:
         return False
 
     @cached_property
-    def _roots(self) -> set[str]:
-        return {_comparable(uris.public(uri)).rstrip("/") for uri in self.locations}
+    def _roots(self) -> dict[str, str]:
+        return {_comparable(uri).rstrip("/"): uri for uri in map(uris.public, self.locations)}
 
 
 def _comparable(uri: str) -> str:

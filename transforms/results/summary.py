@@ -21,17 +21,26 @@ def summarize(run: Run, output: str) -> str:
         lines.append("Most suspect:")
         for suspect in run["most_suspect"][:NAMES_SHOWN]:
             lines.append(f"  {suspect['score']:.2f}  {suspect['uri']}")
+    lines += _pairs(run)
     lines.append(f"Results: {uris.join(output, folder.RESULTS)}")
-    if run["flagged"] or run["flagged_earlier"] or run["failed_flagged"]:
+    if has_findings(run) or run["flagged_earlier"] or run["failed_flagged"]:
         lines.append(f"See the evidence with: cmfd report {shlex.quote(output)}")
     return "\n".join(map(printable, lines))
 
 
 def warnings(run: Run, too_many_failures: bool) -> Iterator[str]:
-    if not images(run):
+    for uri in run.get("empty_inputs") or ():
+        advice = "check that it is mounted, or give --allow-empty"
+        yield printable(f"warning: all the images of {uri} are missing; {advice}")
+    if not images(run) and not run["gone"]:
         yield "warning: no image was found; check the inputs, and any --include or --exclude"
     if too_many_failures:
         yield f"{_count(run['failed'], 'image')} failed, which is more than --max-failures allows"
+
+
+def has_findings(run: Run) -> bool:
+    """Whether the run flagged a file, or a new pair of files."""
+    return bool(run["flagged"] or run["pairs"])
 
 
 def images(run: Run) -> int:
@@ -47,6 +56,9 @@ def _scanned(run: Run) -> Iterator[str]:
     yield f"{scanned}: {run['flagged']:,} flagged, {run['failed']:,} failed."
     if repeating := run["with_repeated_panels"]:
         yield f"Repeated panels, flagged or not: in {_count(repeating, 'image')}."
+    if papers := run["with_panel_figures"]:
+        advice = "To compare the panels with each other, scan with --preset figures."
+        yield f"Figures with several panels: in {_count(papers, 'document')}. {advice}"
     if documents := run["without_pictures"]:
         yield f"Nothing to search in {_count(documents, 'PDF')} without raster pictures."
     if files := run["partly_scanned"]:
@@ -54,6 +66,23 @@ def _scanned(run: Run) -> Iterator[str]:
     if run["unchanged"]:
         unchanged = _count(run["unchanged"], "image")
         yield f"Unchanged since an earlier scan: {unchanged}, {run['flagged_earlier']:,} flagged."
+    if failed := run["failed_earlier"]:
+        yield f"  Of those, {failed:,} failed then, and will not be tried again as things stand."
+
+
+def _pairs(run: Run) -> Iterator[str]:
+    if run["pairs"]:
+        yield f"The same picture in two files: {_count(run['pairs'], 'new pair')}."
+        for pair in (run["best_pairs"] or ())[:NAMES_SHOWN]:
+            yield f"  {pair['score']:.2f}  {pair['uri']}"
+            yield f"        and {pair['other_uri']} ({pair['kind']})"
+    if unconfirmed := run["pairs_unconfirmed"]:
+        pairs = _count(unconfirmed, "pair")
+        yield f"Judged on fingerprints alone, as a file could not be read: {pairs}."
+    if files := run["fingerprinted"]:
+        yield f"Read again, only to be compared across files: {_count(files, 'file')}."
+    if files := run["not_fingerprinted"]:
+        yield f"Not compared across files, as they could not be read: {_count(files, 'file')}."
 
 
 def _not_scanned(run: Run) -> Iterator[str]:
@@ -78,6 +107,9 @@ def _failures(run: Run) -> Iterator[str]:
     if run["failures"]:
         causes = (f"{cause['count']:,} {cause['status']}" for cause in run["failures"])
         yield f"Failures: {', '.join(causes)}."
+    if files := run["partly_failed"]:
+        frames = _count(run["frames_failed"], "frame")
+        yield f"Searched only in part, flagged or not: {_count(files, 'file')}, {frames} unseen."
     for is_flagged, count, heading in (
         (True, run["failed_flagged"], "Failed, and keeping an earlier flag"),
         (False, run["failed_again"], "Failed as before, with no new row"),

@@ -14,10 +14,12 @@ MOST_NAMED = 10  # of the suspects, and of the failures that added no row
 MOST_EXTENSIONS = 20
 COLUMNS = (
     *("uri", "status", "error", "forged", "score", "width", "height", "file_size", "sha256"),
-    *("frames", "frames_scanned", "repeated_panels", *schema.STAGE_COUNTS, *schema.STAGE_SECONDS),
+    *("frames", "frames_scanned", "frames_failed", "error_status", "repeated_panels"),
+    *("panel_figures", *schema.STAGE_COUNTS, *schema.STAGE_SECONDS),
 )
 
 _EXTENSIONS_KEPT = 1000  # names such as "upload.83f2a1" have one each
+_UNRECORDED = "unknown"  # rows from before `error_status` do not say what ended a flagged file
 
 
 @dataclass
@@ -31,6 +33,8 @@ class Tally:
         suspects: (-score, uri) of the flagged images that score highest.
         withheld: (not flagged, uri, status) of some failures that added no row.
         gone: For the flagged and failed files that have left or come back: whether they are gone.
+        inputs_with_files: The inputs and manifests in which an image was found.
+        inputs_with_losses: The inputs that a stored image has left.
     """
 
     sums: Counter[str] = field(default_factory=Counter)
@@ -39,6 +43,8 @@ class Tally:
     suspects: list[tuple[float, str]] = field(default_factory=list)
     withheld: list[tuple[bool, str, str]] = field(default_factory=list)
     gone: dict[str, bool] = field(default_factory=dict)
+    inputs_with_files: set[str] = field(default_factory=set)
+    inputs_with_losses: set[str] = field(default_factory=set)
 
     @classmethod
     def total(cls, tallies: Iterable["Tally"]) -> "Tally":
@@ -54,13 +60,17 @@ class Tally:
         self.sums["pixels"] += (row["width"] or 0) * (row["height"] or 0)
         self.sums["partly_scanned"] += is_partly_scanned(row)
         self.sums["with_repeated_panels"] += bool(row.get("repeated_panels"))
+        self.sums["with_panel_figures"] += bool(row.get("panel_figures"))
         self.sums["without_pictures"] += row.get("frames") == 0
         for column in schema.STAGE_COUNTS + schema.STAGE_SECONDS:
             self.sums[column] += row[column] or 0
-        if row["status"] != schema.OK:
+        if fault := fault_of(row):
             self.sums["failed"] += 1
-            self.failures[row["status"]] += 1
-        elif row["forged"]:
+            self.failures[fault] += 1
+            if row.get("frames_scanned"):
+                self.sums["partly_failed"] += 1
+                self.sums["frames_failed"] += row.get("frames_failed") or 0
+        if row["forged"]:
             self.sums["flagged"] += 1
             self.suspects = _first([*self.suspects, (-row["score"], row["uri"])])
 
@@ -74,7 +84,7 @@ class Tally:
     def withhold(self, row: dict[str, Any], is_flagged: bool) -> None:
         """Record a failure that `count` has counted, and that adds no row."""
         self.sums["failed_flagged" if is_flagged else "failed_again"] += 1
-        self.withheld = _first([*self.withheld, (not is_flagged, row["uri"], row["status"])])
+        self.withheld = _first([*self.withheld, (not is_flagged, row["uri"], fault_of(row))])
 
     def add(self, other: "Tally") -> None:
         self.sums.update(other.sums)
@@ -83,6 +93,8 @@ class Tally:
         self.suspects = _first(self.suspects + other.suspects)
         self.withheld = _first(self.withheld + other.withheld)
         self.gone |= other.gone
+        self.inputs_with_files |= other.inputs_with_files
+        self.inputs_with_losses |= other.inputs_with_losses
 
     def columns(self) -> dict[str, Any]:
         """The tally as columns of `runs`."""
@@ -99,10 +111,19 @@ class Tally:
         }
 
 
+def fault_of(row: dict[str, Any]) -> str | None:
+    """The status of what failed in a file, flagged or not. None if nothing did."""
+    if row["status"] != schema.OK:
+        return row["status"]
+    return row.get("error_status") or (_UNRECORDED if row.get("error") else None)
+
+
 def is_partly_scanned(row: dict[str, Any]) -> bool:
     """Whether `--max-frames` left some of a file's frames."""
-    scanned = row.get("frames_scanned")
-    return scanned is not None and scanned < (row["frames"] or 0) and not row["error"]
+    scanned, failed = row.get("frames_scanned"), row.get("frames_failed")
+    if scanned is None or (row["error"] and not failed):
+        return False
+    return scanned + (failed or 0) < (row["frames"] or 0)
 
 
 def _first(items: list[Any]) -> list[Any]:

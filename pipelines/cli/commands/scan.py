@@ -9,10 +9,12 @@ examples:
 
 exit status:
   0    the scan finished, flagged and unreadable images included
-  1    it did not finish, as when no file can be read
+  1    it did not finish, as when no file can be read; or --notify was refused,
+       and neither 3 nor 4 applies
   2    the call was wrong
   3    it finished and flagged something, with --fail-on-forgery
-  4    it finished with more failures than --max-failures allows, and 3 does not apply
+  4    it finished with more failures than --max-failures allows, or with that
+       option and an input that has become empty, and 3 does not apply
   130  it was stopped by Ctrl-C
 """
 
@@ -28,10 +30,10 @@ from pipelines.cli.summary import print_summary, take_as_reported
 from transforms.audit import Alerts, Allowance, alerts
 from transforms.errors import UsageError, UserError
 from transforms.inputs import Columns, Filter
-from transforms.results import schema
+from transforms.results import schema, summary
 from transforms.storage import uris
 
-FORGERY_FOUND, TOO_MANY_FAILURES = 3, 4
+NOT_NOTIFIED, FORGERY_FOUND, TOO_MANY_FAILURES = 1, 3, 4
 NOTIFY_VARIABLE = "CMFD_NOTIFY_URL"
 
 
@@ -83,7 +85,7 @@ def _add_audit_arguments(audits: argparse._ActionsContainer) -> None:
     audits.add_argument(
         "--fail-on-forgery",
         action="store_true",
-        help=f"exit with status {FORGERY_FOUND} if this run flags an image",
+        help=f"exit with status {FORGERY_FOUND} if this run flags an image or a pair",
     )
     audits.add_argument(
         "--keep-flagged",
@@ -98,10 +100,16 @@ def _add_audit_arguments(audits: argparse._ActionsContainer) -> None:
         "count, as in 20, or this share of the input's images, as in 1%% (default: no limit)",
     )
     audits.add_argument(
+        "--allow-empty",
+        action="store_true",
+        help="raise no alert when an input has lost all its images, as an inbox that is drained",
+    )
+    audits.add_argument(
         "--notify",
         type=location,
         metavar="URL",
-        help="post the finished run's summary there as JSON; @FILE names a file, on any store, "
+        help="post the finished run's summary there, as JSON or as a message of Slack, Teams, "
+        "Google Chat or Discord; @FILE names a file, on any store, "
         f"that holds the URL (default: ${NOTIFY_VARIABLE})",
     )
     audits.add_argument(
@@ -127,6 +135,7 @@ def run(args: argparse.Namespace) -> int:
         alerts=told,
         manifest_columns=columns,
         keep_flagged=args.keep_flagged,
+        allow_empty=args.allow_empty,
     )
 
     from pipelines.runners import launch
@@ -134,12 +143,14 @@ def run(args: argparse.Namespace) -> int:
     row = launch.launch(scan, args.workers, args.beam_args, showing)
     if row is None:
         return 0
-    has_too_many_failures = told.has_too_many_failures(row)
-    print_summary(row, scan.output, has_too_many_failures)
-    take_as_reported(row, scan.output)
-    if args.fail_on_forgery and row["flagged"]:
+    print_summary(row, scan.output, told.has_too_many_failures(row))
+    if not row["notify_error"]:  # or else the next run posts these flags again
+        take_as_reported(row, scan.output)
+    if args.fail_on_forgery and summary.has_findings(row):
         return FORGERY_FOUND
-    return TOO_MANY_FAILURES if has_too_many_failures else 0
+    if told.is_incomplete(row):
+        return TOO_MANY_FAILURES
+    return NOT_NOTIFIED if row["notify_error"] else 0
 
 
 def _alerts_from(args: argparse.Namespace) -> Alerts:

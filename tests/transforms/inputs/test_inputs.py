@@ -74,7 +74,7 @@ def test_a_folder_for_each_image_is_not_held_in_memory(tmp_path, monkeypatch):
 
     monkeypatch.setattr(listing, "entries", noting)
     walk = inputs.walk(inputs.resolve(str(tmp_path)))
-    begin = list_inputs._begin(b"", inputs.Inputs([str(tmp_path)]), [])
+    begin = list_inputs._begin(b"", inputs.Inputs([str(tmp_path)]), "/out")
     for stream, listed_by_the_first in ((walk, 4 + 2), (begin, 3)):
         listed.clear()
         next(stream)
