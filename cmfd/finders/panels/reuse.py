@@ -8,10 +8,11 @@ import numpy as np
 
 from cmfd.finders.panels.content import is_drawn
 from cmfd.finders.panels.figure import split_panels
+from cmfd.finders.panels.layout import PanelBox
 from cmfd.finders.panels.notes import Explanation, explain_clone, explain_pairs
 from cmfd.finders.panels.overlap import PanelMatch
-from cmfd.finders.panels.pairs import Pair, find_pairs
-from cmfd.finders.panels.panel import Panel
+from cmfd.finders.panels.pairs import DescribedPanel, Pair, find_pairs
+from cmfd.finders.panels.panel import Panel, crop_panel
 from cmfd.geometry import apply, chain, corners, enclose, intersect, invert, pull, shift
 from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import Scene
@@ -76,3 +77,17 @@ def is_duplicate(copy: Copy, other: Copy) -> bool:
     centres = np.array([corners(end.box).mean(axis=0) for end in (copy.source, copy.target)])
     first, second = other.source.holds(centres), other.target.holds(centres)
     return other.score >= copy.score and bool((first & second[::-1]).any())
+
+
+def compare_panels(
+    scene: Scene, place: PanelBox, other_scene: Scene, other_place: PanelBox
+) -> Copy | None:
+    """What a panel shares with one of another file, as a copy from the first scene to the other."""
+    first, second = crop_panel(scene, place), crop_panel(other_scene, other_place)
+    pairs = find_pairs(
+        [DescribedPanel.of(first), DescribedPanel.of(second)], ~np.eye(2, dtype=bool)
+    )
+    if not pairs:
+        return None
+    guess = pairs[0].guess if pairs[0].guess.first is first else pairs[0].guess.reversed()
+    return as_copy(pairs[0]._replace(guess=guess), None)

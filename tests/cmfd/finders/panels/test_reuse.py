@@ -9,6 +9,8 @@ from cmfd.finders.panels import (
     PanelsAcrossFrames,
     across_frames,
     bands,
+    compare_panels,
+    find_panel_boxes,
     margins,
     notes,
     profiles,
@@ -229,3 +231,13 @@ def test_a_full_buffer_of_panels_lets_old_frames_go_and_reports_each_pair_once(m
         held.add(frame, prepare(figure([tissue(seed)])[0]))
     sound = [reuse.frames for reuse in held.compare() if reuse.region.score >= 0.5]
     assert sorted(sound) == [(2, 3), (4, 5)]
+
+
+def test_panels_of_two_files_are_compared_from_the_first_to_the_second():
+    enlarged = cv2.resize(tissue(0), None, fx=1.5, fy=1.5)
+    scene, other = (prepare(figure(row)[0]) for row in ([enlarged], [tissue(1), tissue(0)]))
+    [place], (unrelated, same) = find_panel_boxes(scene), find_panel_boxes(other)
+    copy = compare_panels(scene, place, other, same)
+    assert copy.score > 0.5
+    np.testing.assert_allclose([copy.source.box, copy.target.box], [place.box, same.box], atol=3)
+    assert compare_panels(scene, place, other, unrelated) is None
