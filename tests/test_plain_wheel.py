@@ -67,7 +67,9 @@ def test_the_environment_has_no_extras(tmp_path):
 
 
 def test_there_is_a_sample_of_every_format():
-    assert {kind for kind, _ in SAMPLES.values()} == set(signatures._READABLE)
+    pixels = texture(0, 64, 96)
+    readers = {signatures.identify(encode(pixels)) for _, encode in SAMPLES.values()}
+    assert readers | {"RAW"} == set(signatures._READABLE)  # a DNG starts as a TIFF does
 
 
 @pytest.mark.parametrize("name", SAMPLES)

@@ -33,6 +33,10 @@ def unsupported(what: str) -> UnreadableImage:
     return UnreadableImage("unsupported", f"{what} cannot be read; convert the file to PNG or TIFF")
 
 
+def password_protected() -> UnreadableImage:
+    return UnreadableImage("unsupported", "the document needs a password; save it without one")
+
+
 def too_many_bytes(limit: int) -> UnreadableImage:
     cause = f"the file is larger than the limit of {limit:,} bytes (see --max-bytes)"
     return UnreadableImage("too_large", cause)

@@ -2,7 +2,7 @@
 
 import re
 
-from cmfd.decoding.failures import UnreadableImage, unsupported
+from cmfd.decoding.failures import UnreadableImage, password_protected, unsupported
 
 # Those of pictures that cannot be read are here too, so that such a file gets a row that says so.
 IMAGE_SUFFIXES = frozenset(
@@ -15,12 +15,19 @@ IMAGE_SUFFIXES = frozenset(
         "srf srw x3f",
         "bpg cur czi dds dpx emf eps exr fits fts hdp icns ico jls jng jpm jxr ktx ktx2",
         "lif mng nd2 oir pcx qoi ras sgi svg tga wdp wmf xbm xcf xpm",
+        "docx docm dotx dotm pptx pptm ppsx ppsm potx potm xlsx xlsm xlsb xltx xltm",
+        "odt ott odp otp ods ots odg otg fodt fodp fods fodg doc ppt pps xls rtf",
     )
     for suffix in suffixes.split()
 )
 
 HEAD_BYTES = 512
-DOCUMENTS = frozenset({"PDF"})  # their readers are in documents/, and all others in formats/
+# Their readers are in documents/, and all others in formats/.
+DOCUMENTS = frozenset({"PDF", "Office", "Metafile"})
+METAFILE = rb"\xd7\xcd\xc6\x9a|[\x01\x02]\0\x09\0\0[\x01\x03]|\x01\0\0\0.{36} EMF"
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")  # a stream of an OLE file
 
 # Each has a reader: the module that is named as it is, in lower case and without spaces, with
 # `read(data, max_pixels)` and, if a header tells, `size(file)`. The first that fits is taken.
@@ -40,6 +47,10 @@ _READABLE = {
     "JPEG XL": rb"\0\0\0\x0cJXL |\xff\x0a",
     "PSD": rb"8BPS\0[\x01\x02]",
     "Netpbm": rb"P[1-6Ff]\s+(#|\d+\s+[#\d])|P7\s+(#|[A-Z]{5})",
+    "Metafile": METAFILE,
+    "Office": rb"PK\x03\x04.{26}(\[Content_Types]\.xml|_rels/|(docProps|customXml|word|ppt|xl)/"
+    rb"|mimetype.{0,64}application/vnd\.oasis\.opendocument\.)"
+    rb"|(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<office:document\s",
     "PDF": rb"%PDF-|(?!PK).*?%PDF-\d\.\d\s*[\r\n](%|\d+ \d+ obj)",  # viewers skip a preamble
 }
 _UNSUPPORTED = {
@@ -68,14 +79,12 @@ _UNSUPPORTED = {
     "SVG": rb"(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<svg",
     "Targa": rb".(\0[\x02\x03\x0a\x0b]\0{4}.|\x01[\x01\x09]....[\x0f\x10\x18\x20]).{4}(?!\0\0).{4}"
     rb"[\x08\x0f\x10\x18\x20]",
-    "Windows metafile": rb"\xd7\xcd\xc6\x9a|\x01\0\0\0.{36} EMF",
     "X bitmap and pixmap": rb"/\* XPM \*/|#define \w+_width \d+\s+#define \w+_height",
     "Zeiss CZI": rb"ZISRAWFILE",
 }
 _NOT_IMAGES = {
     "an HTML page": rb"(?i)(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<(!doctype html|html|head|body)",
     "an XML document": rb"(\xef\xbb\xbf)?\s*<\?xml",
-    "a ZIP archive": rb"PK\x03\x04",
     "gzip-compressed data": rb"\x1f\x8b\x08",
     "a video": rb"....ftyp|\x1aE\xdf\xa3|RIFF....AVI ",
     "a Git LFS pointer": rb"version https://git-lfs",
@@ -86,7 +95,7 @@ _NOT_IMAGES = {
 
 
 def looks_like_image(head: bytes) -> bool:
-    """Whether a file whose first HEAD_BYTES are `head` is a picture, readable or not."""
+    """Whether a file whose first HEAD_BYTES are `head` is a picture or a document."""
     return _first_match(_READABLE | _UNSUPPORTED, head) is not None
 
 
@@ -97,6 +106,13 @@ def identify(data: bytes) -> str:
     head = data[:HEAD_BYTES]
     if name := _first_match(_READABLE, head):
         return name
+    if head.startswith(_ZIP):  # only its directory, at the end, can tell that it is no document
+        return "Office"
+    if head.startswith(_OLE) and _ENCRYPTED in data:
+        raise password_protected()
+    if head.startswith((_OLE, b"{\\rtf")):
+        advice = "save it as .docx, .pptx, .xlsx or PDF, without a password"
+        raise UnreadableImage("unsupported", f"old Office formats and RTF cannot be read; {advice}")
     if name := _first_match(_UNSUPPORTED, head):
         raise unsupported(f"{name} images")
     if name := _first_match(_NOT_IMAGES, head):

@@ -11,7 +11,20 @@ import pydicom
 import tifffile
 from PIL import Image
 
+from cmfd.decoding import ImageFile, UnreadableImage
+from tests.cmfd.decoding import metafiles, offices
 from tests.cmfd.decoding.pdfs import paper
+
+
+def seen(data, max_pixels=10**6):
+    """Each frame's pixels, or the status that it fails with."""
+    file, frames = ImageFile(bytes(data), max_pixels), []
+    for frame in file.choose_frames(100):
+        try:
+            frames.append(file.decode(frame).pixels)
+        except UnreadableImage as error:
+            frames.append(error.status)
+    return frames
 
 
 def with_pillow(pixels, format, **options):
@@ -99,5 +112,11 @@ SAMPLES = {
     "a.psd": ("PSD", psd),
     "a.dcm": ("DICOM", dicom),
     "a.dng": ("RAW", dng),
+    "a.docx": ("Word", lambda rgb: offices.word(offices.Shown(rgb))),
+    "a.pptx": ("PowerPoint", lambda rgb: offices.powerpoint([offices.Shown(rgb)])),
+    "a.xlsx": ("Excel", lambda rgb: offices.excel(Costs=[offices.Shown(rgb)])),
+    "a.odt": ("OpenDocument", lambda rgb: offices.opendocument("text", [offices.Shown(rgb)])),
+    "a.emf": ("EMF", lambda rgb: metafiles.emf(metafiles.stretch_dib(rgb))),
+    "a.wmf": ("WMF", metafiles.wmf),
     "a.pdf": ("PDF", paper),
 }
