@@ -100,7 +100,7 @@ def test_what_a_member_is_taken_for(unpack):
         "a.json": b"{}",
         "._a.jpg": b"\0\5\26\7",
         "3f9a": honest(),
-        "b.docx": zipped(IMAGES),
+        "b.jar": zipped(IMAGES),
     }
     assert unpack(zipped(contents)) == dict.fromkeys(contents) | {"3f9a": honest()}
     assert unpack(b"") == {"": "empty"}
