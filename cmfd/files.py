@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from cmfd import detector
+from cmfd.across_files import fingerprint_frame
 from cmfd.decoding import Limits, PictureQueue, UnreadableImage, declared_repeat, too_many_bytes
 from cmfd.finders.panels import CrossFramePair, PanelsAcrossFrames
 from cmfd.findings import (
@@ -24,7 +25,7 @@ from cmfd.findings import (
 from cmfd.geometry import slices
 from cmfd.regions import apply_threshold, repeated_by_design
 from cmfd.settings import Settings, resolve
-from cmfd.steps import COMPARE, Next, Plan, Step, to_result
+from cmfd.steps import COMPARE, FrameFingerprint, Next, Plan, Step, to_result
 
 Source = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
 
@@ -67,10 +68,12 @@ class FileSearch:
     """The search of one file, a step at a time, so that a caller can time and limit each step.
 
     It holds one frame's pixels at a time. Building it raises `UnreadableImage` for a file that
-    does not open. A frame that cannot be read costs one step, which reports it.
+    does not open. A frame that cannot be read costs one step, which reports it. With
+    `fingerprints`, the steps also give those of each frame, for the search across files.
     """
 
-    def __init__(self, data: bytes, limits: Limits) -> None:
+    def __init__(self, data: bytes, limits: Limits, fingerprints: bool = False) -> None:
+        self._wants_fingerprints = fingerprints
         self._queue = PictureQueue(data, limits.max_pixels, limits.max_frames)
         self.next: Next | None = Next("read", self._queue.next_frame if self._queue else 0)
         self._work: Any = None  # what the latest stage made of the current picture
@@ -106,7 +109,8 @@ class FileSearch:
             self._work = function(self._work, settings)
             step, self.next = step._replace(found=len(self._work)), Next(following, frame)
         elif stage == "localize":
-            step = step._replace(results=(self._localize(settings),))
+            fingerprints = self._fingerprints(settings)
+            step = step._replace(results=(self._localize(settings),), fingerprints=fingerprints)
             self._move_on(frame)
         else:
             step, self.next = Step("localize", results=tuple(self._compare(settings))), None
@@ -131,6 +135,13 @@ class FileSearch:
             self.next = Next("read", self._queue.next_frame)
         else:
             self.next = Next(COMPARE, frame) if len(self._panels.shapes) > 1 else None
+
+    def _fingerprints(self, settings: Settings) -> tuple[FrameFingerprint, ...]:
+        (frame, _, channel), queue = self._picture, self._queue
+        if channel or not self._wants_fingerprints:
+            return ()
+        is_whole_file = queue.frames == 1 and not queue.places[frame]
+        return fingerprint_frame(self._work.scene, frame, settings.split_panels, is_whole_file)
 
     def _localize(self, settings: Settings) -> FrameResult:
         """Finish the current picture, and give its frame's result so far."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cmfd.decoding import UnreadableImage
 from cmfd.findings import FileResult, FrameError, FrameResult
+from cmfd.geometry import Box
 
 COMPARE = "compare"  # what is next when all frames are searched, and are to meet each other
 
@@ -32,6 +33,18 @@ class Plan(NamedTuple):
     """The frames to search, in order, each with its place if the file is a document."""
 
 
+class FrameFingerprint(NamedTuple):
+    """A `cmfd.reuse.Fingerprint` as bytes, with its frame and what its header says."""
+
+    frame: int
+    width: int
+    height: int
+    box: Box
+    kind: str
+    digest: bytes
+    fingerprint: bytes
+
+
 class Step(NamedTuple):
     """What one step did: one stage on one picture, or the comparison of all frames."""
 
@@ -49,6 +62,8 @@ class Step(NamedTuple):
     """Why the frame could not be read. The search goes on without it."""
     panel_figures: bool = False
     """In the last step: whether a caption lists panels, which the settings did not compare."""
+    fingerprints: tuple[FrameFingerprint, ...] = ()
+    """Of the frame that was just localized, if the search was asked for them."""
     next: Next | None = None
     seconds: float = 0.0
     """Filled in by a caller that times the steps."""

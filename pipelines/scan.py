@@ -15,8 +15,10 @@ from transforms import (
 )
 from transforms.audit import Alerts, history, moves
 from transforms.drop_finished import AnnouncePlan, DropFinished, Task
+from transforms.find_fingerprints import RequestFingerprints
 from transforms.inputs import Columns, Filter, Inputs
 from transforms.list_inputs import ListInputs
+from transforms.matching import AcrossFiles, Search
 from transforms.open_files import OpenFiles
 from transforms.ordering import Spread
 from transforms.results import Run, settings_columns
@@ -48,6 +50,7 @@ class Scan:
     manifest_columns: Columns = field(default_factory=Columns)
     keep_flagged: bool = False
     allow_empty: bool = False
+    across: AcrossFiles | None = None
 
     @property
     def is_local(self) -> bool:
@@ -55,7 +58,8 @@ class Scan:
 
     @property
     def locations(self) -> tuple[str, ...]:
-        return (*self.inputs, *self.manifests, self.output)
+        others = self.across.against if self.across else ()
+        return (*self.inputs, *self.manifests, self.output, *others)
 
     @property
     def source(self) -> Inputs:
@@ -88,7 +92,7 @@ def build(pipeline: beam.Pipeline, scan: Scan) -> beam.PCollection:
         tasks | Spread(Task.is_shard) | OpenFiles(source, output, policy)
     )
     rows = (
-        images
+        (images | RequestFingerprints() if scan.across else images)
         | ReadImages(scan.limits)
         | DetectKeypoints(scan.settings)
         | MatchWords()
@@ -98,5 +102,14 @@ def build(pipeline: beam.Pipeline, scan: Scan) -> beam.PCollection:
         | WatchDetector(scan.settings)
     )
     kept = (is_open, entries, more_entries) | StoreEntries(output) if scan.manifests else ()
+    matched = (rows, listed, (is_open, *kept)) | _match_files(scan) if scan.across else ()
     finish = "WriteResults" >> FinishRun(output, run.id, scan.alerts, source)
-    return (rows, opening, finished, not_scanned, *kept) | finish
+    return (rows, opening, finished, not_scanned, *kept, *matched) | finish
+
+
+def _match_files(scan: Scan) -> beam.PTransform:
+    from transforms.match_files import MatchFiles  # loads the detector, which is slow
+
+    assert scan.across
+    how = scan.settings, scan.limits, scan.across, scan.rescan, scan.keep_flagged
+    return MatchFiles(Search(scan.output, scan.run.id, *how))

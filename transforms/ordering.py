@@ -35,13 +35,17 @@ def items(group: Group) -> Iterator[Any]:
 
 @dataclass(eq=False, repr=False)
 class Gather(beam.PTransform):
-    """Given collections, give a `Group` of their items for each `key`, once all are complete."""
+    """Given collections, give a `Group` of their items for each `key`, once all are complete.
+
+    A thread packs its items when it has `buffer` of them, so make that small if they are large.
+    """
 
     key: Callable[[Any], int] = lambda _: 0
+    buffer: int = MAX_BUFFERED_ITEMS
 
     def expand(self, collections: PCollections) -> beam.PCollection:
         packed = [
-            collection | f"Pack{number}" >> beam.ParDo(_Pack(self.key))
+            collection | f"Pack{number}" >> beam.ParDo(_Pack(self.key, self.buffer))
             for number, collection in enumerate(collections)
         ]
         return (packed | beam.Flatten() if len(packed) > 1 else packed[0]) | beam.GroupByKey()
@@ -78,8 +82,8 @@ def _unpacked(parcel: bytes) -> Iterator[Any]:
 
 @beam.typehints.with_output_types(tuple[int, bytes])
 class _Pack(beam.DoFn):
-    def __init__(self, key: Callable[[Any], int]) -> None:
-        self._key = key
+    def __init__(self, key: Callable[[Any], int], buffer: int) -> None:
+        self._key, self._buffer = key, buffer
 
     def start_bundle(self) -> None:
         self._held: dict[int, list[Any]] = defaultdict(list)
@@ -88,7 +92,7 @@ class _Pack(beam.DoFn):
     def process(self, item: Any) -> Any:
         self._held[self._key(item)].append(item)
         self._count += 1
-        return self._parcels() if self._count >= MAX_BUFFERED_ITEMS else None
+        return self._parcels() if self._count >= self._buffer else None
 
     def finish_bundle(self) -> Any:
         return map(GlobalWindows.windowed_value, self._parcels())

@@ -20,7 +20,17 @@ from transforms.errors import UserError
 from transforms.inputs import Entry, Inputs
 from transforms.open_files import ORIGIN
 from transforms.ordering import Gather, Group, PCollections, bucket, items
-from transforms.results import Run, Tally, entries, folding, progress, schema, tally, unreported
+from transforms.results import (
+    Run,
+    Tally,
+    entries,
+    folding,
+    pairs,
+    progress,
+    schema,
+    tally,
+    unreported,
+)
 from transforms.results.folding import AlreadyFolded, Source
 from transforms.stages import METRICS_NAMESPACE
 from transforms.storage import listing, uris
@@ -220,6 +230,7 @@ def _finish(group: Group, output: str, alerts: Alerts, source: Inputs) -> dict[s
     audit.gone.update(output, total.gone)
     times = {"run_id": run.id, "started_at": run.started_at, "finished_at": datetime.now(UTC)}
     row = dict.fromkeys(schema.RUNS.names) | run.columns | total.columns() | times
+    row |= pairs.run_columns(output, unreported.owed_by(output, run.id))
     row["empty_inputs"] = audit.empty_inputs.find(source, total)
     history.check_detector(row, output)
     results.write_run(output, row)

@@ -19,6 +19,8 @@ def scan_arguments(argv: Sequence[str]) -> list[str]:
     parser.add_argument("--keep_flagged", choices=["true", "false"])
     parser.add_argument("--uri_columns", default="")
     parser.add_argument("--keep_columns", default="")
+    parser.add_argument("--across_files", choices=["true", "false"])
+    parser.add_argument("--allow_empty", choices=["true", "false"])
     ours, rest = parser.parse_known_args(argv)
     respelled = [
         ours.input,
@@ -26,6 +28,8 @@ def scan_arguments(argv: Sequence[str]) -> list[str]:
         ours.max_failures and f"--max-failures={ours.max_failures}",
         ours.storage_option and f"--storage-option={ours.storage_option}",
         ours.keep_flagged == "true" and "--keep-flagged",
+        ours.across_files == "true" and "--across-files",
+        ours.allow_empty == "true" and "--allow-empty",
         *(f"--uri-column={name}" for name in ours.uri_columns.split(",") if name),
         *(f"--keep-column={name}" for name in ours.keep_columns.split(",") if name),
     ]

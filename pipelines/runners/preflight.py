@@ -3,6 +3,7 @@
 from pipelines.scan import Scan
 from transforms import audit, inputs, results, storage
 from transforms.errors import UserError
+from transforms.results import fingerprints
 from transforms.storage import DENIED, StoreError, listing, uris
 
 
@@ -12,6 +13,12 @@ def check(scan: Scan) -> None:
         _check_input(uri, scan)
     for manifest in scan.manifests:
         next(inputs.read_manifest(manifest, scan.manifest_columns), None)
+    for other in scan.across.against if scan.across else ():
+        if not fingerprints.files(other):
+            raise UserError(
+                f"--against: {uris.public(other)} holds no fingerprints; "
+                "scan into it with --across-files first"
+            )
     if scan.moved:
         audit.moves.check(scan.output, scan.moved)
     if scan.alerts.notify and scan.is_local:  # elsewhere, its file may be for the workers alone

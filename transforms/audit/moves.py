@@ -17,7 +17,7 @@ from transforms.storage import File, uris
 
 LOG = f"{folder.STATE}/moves"
 
-_URI_COLUMNS = ["uri", "manifest_uri"]
+_URI_COLUMNS = ["uri", "manifest_uri", "other_uri"]
 _MOVED_KEY = b"cmfd.moved_by"
 _SCHEMA = pa.schema(
     {"old": pa.string(), "new": pa.string(), "finished": pa.bool_()}, metadata=schema.METADATA
@@ -104,7 +104,8 @@ def _make(output: str, move: Move) -> None:
 def _files_with_uris(output: str) -> Iterator[File]:
     yield from folder.files_of_rows(output)
     yield from entries.files(output)
-    yield from folder.parquet_files(uris.join(output, folder.MARKS))
+    for table in (folder.MARKS, folder.PAIRS, folder.FINGERPRINTS):
+        yield from folder.parquet_files(uris.join(output, table))
     yield File(uris.join(output, gone.FILE), size=0)
 
 

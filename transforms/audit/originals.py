@@ -34,6 +34,11 @@ class Problem(NamedTuple):
     kind: Literal["changed", "gone", "unreadable"]
     cause: str = ""
 
+    @property
+    def predicate(self) -> str:
+        """The end of a sentence that starts "The file"."""
+        return {"changed": "has changed", "gone": "is gone"}.get(self.kind, "cannot be read")
+
 
 def source_of(image: Scanned) -> str:
     """The stored file that holds the image: its shard, or itself."""

@@ -46,11 +46,13 @@ __all__ = [
     "Tally",
     "check_is_ours",
     "commit",
-    "current_rows", "despite_folding",
+    "current_rows",
+    "despite_folding",
     "entries",
     "files_of_rows",
     "findings",
     "findings_of",
+    "fingerprints",
     "folder",
     "folding",
     "is_parquet",
@@ -82,4 +84,4 @@ __all__ = [
     "unreported",
     "write_file",
     "write_run",
-]  # fmt: skip
+]

@@ -69,6 +69,11 @@ def read(output: str, columns: Sequence[str] | None = None) -> Iterator[pa.Recor
         yield from folder.read_batches(file, columns, of=SCHEMA)
 
 
+def read_keys(file: File) -> Iterator[Key]:
+    for batch in folder.read_batches(file, KEY_COLUMNS, of=SCHEMA):
+        yield from map(key_of, batch.to_pylist())
+
+
 def prepare(output: str) -> None:
     """Make `pairs/` readable as a table before it has a row."""
     if not storage.exists(uris.join(output, SCHEMA_FILE), patient=True):

@@ -22,6 +22,12 @@ def runs_in(pending: Iterable[File]) -> frozenset[str]:
     return frozenset(run_ids[-1] for run_ids in named if run_ids)
 
 
+def owed_by(output: str, run_id: str) -> frozenset[str]:
+    """The runs that this one is to report, once it has folded: itself and any that it took over."""
+    pending = listing.files(uris.join(output, folder.PENDING))
+    return runs_in(file for file in pending if uris.name(file.uri).startswith(run_id))
+
+
 def mark(output: str, fold_name: str, run_ids: Iterable[str]) -> None:
     """Leave markers that the rows of `run_ids` are unreported.
 

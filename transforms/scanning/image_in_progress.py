@@ -18,6 +18,7 @@ from transforms.storage import File, StoreError, uris
 
 LARGE_FILE_BYTES = 16_000_000  # such a file is downloaded only after its header has been checked
 MOST_FRAMES_LEFT_OUT = 3  # each frame that takes its sandbox down costs a new search of the file
+FINGERPRINTS = "_fingerprints"  # the key under which a row carries them, if they were asked for
 
 _ACTIVITY = {
     "read": "decoding",
@@ -84,6 +85,11 @@ def finish(image: ImageInProgress) -> Row:
 def with_columns(image: ImageInProgress, columns: Row) -> ImageInProgress:
     """`image` with more keys in its row. The stages pass them on."""
     return replace(image, row=image.row | columns)
+
+
+def with_fingerprints(image: ImageInProgress) -> ImageInProgress:
+    """`image` as one whose frames the stages also fingerprint."""
+    return with_columns(image, {FINGERPRINTS: []})
 
 
 def failed(image: ImageInProgress, status: str, error: str) -> ImageInProgress:
@@ -171,6 +177,8 @@ class _Attempt:
 
     def outcome(self) -> ImageInProgress:
         result = to_result(self._plan, self._steps, self._failure)
+        if FINGERPRINTS in self._row:
+            self._row[FINGERPRINTS] = [each for step in self._steps for each in step.fingerprints]
         return replace(
             self._image,
             row=self._row | to_row(result, self._steps),
@@ -228,7 +236,8 @@ class _Attempt:
         if self._data is None:
             self._fetch()
         data, self._data = self._data, None
-        opened = box.create("cmfd.files:FileSearch", data, self._limits, timeout=timeout)
+        arguments = data, self._limits, FINGERPRINTS in self._row
+        opened = box.create("cmfd.files:FileSearch", *arguments, timeout=timeout)
         self._plan, seconds = box.call_method("plan", self._image._left_out, timeout=timeout)
         self._seconds_used = opened.seconds + seconds
         self._opening_seconds += self._seconds_used

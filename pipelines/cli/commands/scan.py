@@ -6,6 +6,7 @@ examples:
   cmfd scan photos --output out
   cmfd scan 's3://archive/2025/**/*.jpg' --output s3://audits/archive --fail-on-forgery
   cmfd scan --manifest uploads.csv --keep-column claim --output out --preset fast
+  cmfd scan claims --output out --across-files --group folder
 
 exit status:
   0    the scan finished, flagged and unreadable images included
@@ -24,6 +25,7 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 
+from pipelines.cli import across_files
 from pipelines.cli.options import add_scan_arguments, location, scan_from
 from pipelines.cli.progress_display import showing
 from pipelines.cli.summary import print_summary, take_as_reported
@@ -77,6 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="GLOB",
             help=f"{meaning}; may be given more than once",
         )
+    across_files.add_arguments(parser.add_argument_group("one picture in two files"))
     _add_audit_arguments(parser.add_argument_group("audits"))
     add_scan_arguments(parser)
 
@@ -127,13 +130,14 @@ def _add_audit_arguments(audits: argparse._ActionsContainer) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.inputs and not args.manifest:
         raise UsageError("nothing to scan; name an INPUT or a --manifest")
-    told, moved, columns = _alerts_from(args), _moves_from(args), _columns_from(args)
+    told, moved, across = _alerts_from(args), _moves_from(args), across_files.from_arguments(args)
     scan = replace(
         scan_from(args, args.inputs, args.manifest),
         chosen=Filter(tuple(args.include), tuple(args.exclude)),
         moved=moved,
         alerts=told,
-        manifest_columns=columns,
+        manifest_columns=_columns_from(args, across and across.column),
+        across=across,
         keep_flagged=args.keep_flagged,
         allow_empty=args.allow_empty,
     )
@@ -170,8 +174,9 @@ def _alerts_from(args: argparse.Namespace) -> Alerts:
     return Alerts(args.max_failures, notify)
 
 
-def _columns_from(args: argparse.Namespace) -> Columns:
-    columns = Columns(tuple(dict.fromkeys(args.uri_column)), tuple(dict.fromkeys(args.keep_column)))
+def _columns_from(args: argparse.Namespace, group: str | None) -> Columns:
+    kept = filter(None, [*args.keep_column, group])
+    columns = Columns(tuple(dict.fromkeys(args.uri_column)), tuple(dict.fromkeys(kept)))
     if any(columns) and not args.manifest:
         raise UsageError("--keep-column and --uri-column name the columns of a --manifest")
     for name in columns.keep:
