@@ -9,7 +9,14 @@ from typing import Any, BinaryIO
 
 from cmfd import detector
 from cmfd.across_files import fingerprint_frame
-from cmfd.decoding import Limits, PictureQueue, UnreadableImage, declared_repeat, too_many_bytes
+from cmfd.decoding import (
+    Limits,
+    Part,
+    PictureQueue,
+    UnreadableImage,
+    declared_repeat,
+    too_many_bytes,
+)
 from cmfd.finders.panels import CrossFramePair, PanelsAcrossFrames
 from cmfd.findings import (
     OK,
@@ -23,7 +30,9 @@ from cmfd.findings import (
     mask_to_png,
 )
 from cmfd.geometry import slices
+from cmfd.parts import join_parts
 from cmfd.regions import apply_threshold, repeated_by_design
+from cmfd.scene import Scene, prepare
 from cmfd.settings import Settings, resolve
 from cmfd.steps import COMPARE, FrameFingerprint, Next, Plan, Step, to_result
 
@@ -78,7 +87,9 @@ class FileSearch:
         self.next: Next | None = Next("read", self._queue.next_frame if self._queue else 0)
         self._work: Any = None  # what the latest stage made of the current picture
         self._picture: tuple[int, tuple[int, int], str | None] = (0, (0, 0), None)
-        self._views: dict[int, list[FrameResult]] = {}  # of each frame: the whole, then channels
+        self._part: Part | None = None  # if the picture is only a part of its frame
+        # By frame and part: the result of all channels together, and then those of single ones.
+        self._views: dict[int, dict[Part | None, list[FrameResult]]] = {}
         self._panels = PanelsAcrossFrames(len(self._queue.places))
         self._left_out: dict[int, FrameError] = {}
 
@@ -105,11 +116,17 @@ class FileSearch:
                 self._move_on(frame)
                 return Step(stage, frame, error=error, next=self.next)
         elif stage in _MATCHING:
+            if not self._part and self._queue.choose_parts(keep_frame=settings.split_panels):
+                if self._wants_fingerprints:  # of the frame, which is not searched itself
+                    step = step._replace(
+                        fingerprints=self._fingerprints(prepare(self._work), settings)
+                    )
+                self._read(frame)
             function, following = _MATCHING[stage]
             self._work = function(self._work, settings)
             step, self.next = step._replace(found=len(self._work)), Next(following, frame)
         elif stage == "localize":
-            fingerprints = self._fingerprints(settings)
+            fingerprints = self._fingerprints(self._work.scene, settings)
             step = step._replace(results=(self._localize(settings),), fingerprints=fingerprints)
             self._move_on(frame)
         else:
@@ -126,7 +143,7 @@ class FileSearch:
         except UnreadableImage as error:
             return FrameError(frame, self._queue.places[frame], error.status, error.message)
         height, width = picture.pixels.shape[:2]
-        self._picture = frame, (width, height), picture.channel
+        self._picture, self._part = (frame, (width, height), picture.channel), picture.part
         self._work, self.next = picture.pixels, Next("keypoints", frame)
         return None
 
@@ -136,28 +153,31 @@ class FileSearch:
         else:
             self.next = Next(COMPARE, frame) if len(self._panels.shapes) > 1 else None
 
-    def _fingerprints(self, settings: Settings) -> tuple[FrameFingerprint, ...]:
+    def _fingerprints(self, scene: Scene, settings: Settings) -> tuple[FrameFingerprint, ...]:
         (frame, _, channel), queue = self._picture, self._queue
-        if channel or not self._wants_fingerprints:
+        if channel or self._part or not self._wants_fingerprints:
             return ()
         is_whole_file = queue.frames == 1 and not queue.places[frame]
-        return fingerprint_frame(self._work.scene, frame, settings.split_panels, is_whole_file)
+        return fingerprint_frame(scene, frame, settings.split_panels, is_whole_file)
 
     def _localize(self, settings: Settings) -> FrameResult:
         """Finish the current picture, and give its frame's result so far."""
         (frame, _, channel), matches, self._work = self._picture, self._work, None
+        if self._part and settings.split_panels:  # the whole frame has had its panels compared
+            settings = replace(settings, flag_panels=False)
         detection = detector.localize_forgeries(matches, settings, len(self._queue.places))
-        self._views.setdefault(frame, []).append(_view_result(detection, frame, channel))
+        views = self._views.setdefault(frame, {})
+        views.setdefault(self._part, []).append(_view_result(detection, frame, channel))
         if settings.split_panels:
             self._panels.add(frame, matches.scene, settings)
-        return self._labelled(_best_view(self._views[frame]))
+        return self._labelled(_frame_result(views))
 
     def _compare(self, settings: Settings) -> Iterator[FrameResult]:
         """The results of the frames that share a panel with another, with those pairs added."""
         pairs = self._panels.compare()
         for frame, views in self._views.items():
             if own := [pair for pair in pairs if frame in pair.frames]:
-                yield self._labelled(_with_pairs(_best_view(views), own, settings))
+                yield self._labelled(_with_pairs(_frame_result(views), own, settings))
 
     def _labelled(self, result: FrameResult) -> FrameResult:
         """A result whose pairs say what their document calls each end."""
@@ -218,6 +238,10 @@ def _view_result(detection: Detection, frame: int, channel: str | None) -> Frame
         return result
     findings, mask = in_frame(detection.regions), mask_to_png(detection.mask)
     return replace(result, findings=findings, mask_png=mask, channel=channel)
+
+
+def _frame_result(views: dict[Part | None, list[FrameResult]]) -> FrameResult:
+    return join_parts({part: _best_view(each) for part, each in views.items()})
 
 
 def _best_view(views: Sequence[FrameResult]) -> FrameResult:

@@ -1,6 +1,7 @@
 """Identify a file, read it with its format's reader, and put the picture as a viewer does."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from cmfd.decoding.failures import UnreadableImage, check_size
 from cmfd.decoding.limits import DEFAULT_MAX_PIXELS
-from cmfd.decoding.page import Page
+from cmfd.decoding.page import Page, Part
 from cmfd.decoding.readers import failures_explained, reader, without_codec_warnings
 from cmfd.decoding.signatures import DOCUMENTS, HEAD_BYTES, identify
 
@@ -28,19 +29,29 @@ class Decoded:
     frames: int
     frame: int
     channel: str | None = None
+    part: Part | None = None
+    """Set if `pixels` are one of the frame's pictures, at its own resolution."""
 
 
 class ImageFile:
     """A file, opened by its content. Decode each of its pictures once: that may use it up.
 
     Opening and decoding raise `UnreadableImage` for whatever is wrong with the file. A picture of
-    more than `max_pixels` is refused from its header.
+    more than `max_pixels` is refused from its header. To draw a stored result, give the width and
+    height that it has for each of its frames as `sizes`.
     """
 
-    def __init__(self, data: bytes, max_pixels: int = DEFAULT_MAX_PIXELS) -> None:
+    def __init__(
+        self,
+        data: bytes,
+        max_pixels: int = DEFAULT_MAX_PIXELS,
+        sizes: Mapping[int, tuple[int, int]] | None = None,
+    ) -> None:
         name = identify(data)
         with failures_explained(name):
             self._frames = reader(name).read(data, max_pixels)
+            if sizes and self._frames.as_scanned:
+                self._frames = self._frames.as_scanned(sizes)
             if self._frames.count < 1 and name not in DOCUMENTS:
                 raise ValueError("it lists no pictures")
         self.format, self.frames = self._frames.format or name, self._frames.count
@@ -84,16 +95,18 @@ class ImageFile:
         return f"page {frame + 1}" if self._frames.page else None
 
     def decode_to_search(self, frame: int) -> list[Decoded]:
-        """A frame, and then those of its channels that are pictures of their own."""
+        """A frame and its parts, each followed by its channels that are pictures of their own."""
         from cmfd.decoding.channels import channel_of, unrelated_channels
 
         with failures_explained(self.format):
-            picture = self._frames.read(frame)
-            apart = {name: channel_of(picture, name) for name in unrelated_channels(picture)}
-            return [
-                Decoded(each.as_shown(), self.format, self.frames, frame, channel)
-                for channel, each in [(None, picture), *apart.items()]
-            ]
+            with_parts, decoded = self._frames.with_parts, []
+            for picture in with_parts(frame) if with_parts else [self._frames.read(frame)]:
+                apart = {name: channel_of(picture, name) for name in unrelated_channels(picture)}
+                decoded += [
+                    Decoded(each.as_shown(), self.format, self.frames, frame, channel, each.part)
+                    for channel, each in [(None, picture), *apart.items()]
+                ]
+            return decoded
 
 
 class PictureQueue:
@@ -121,6 +134,20 @@ class PictureQueue:
     def skip(self) -> None:
         """Drop the next frame without decoding it."""
         self._frames.popleft()
+
+    def choose_parts(self, keep_frame: bool) -> bool:
+        """Having popped a frame, say whether its parts follow, to be searched in its place.
+
+        With `keep_frame` they never are, and only those that the frame resamples stay queued.
+        """
+        if not any(each.part for each in self._decoded):
+            return False
+        self._decoded = deque(
+            each
+            for each in self._decoded
+            if (not each.part or each.part.is_resampled if keep_frame else each.part)
+        )
+        return not keep_frame
 
     def pop(self) -> Decoded:
         """The next picture. A frame that raises `UnreadableImage` is dropped too."""

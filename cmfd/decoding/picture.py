@@ -1,6 +1,6 @@
 """A picture as its file stores it, and the steps from there to what a viewer shows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cmfd.decoding.depth import nominal_8_bits, row_bands, to_8_bits
 from cmfd.decoding.documents.captions import Caption
-from cmfd.decoding.page import Page
+from cmfd.decoding.page import Page, Part
 from cmfd.geometry import Box
 
 # To undo an EXIF orientation: swap the axes, then flip left-right (1), top-down (0) or both (-1).
@@ -27,6 +27,7 @@ class Picture:
     premultiplied: bool = False
     alpha_may_be_dye: bool = False
     """TIFF writers label any fourth channel as alpha, unless they are told otherwise."""
+    part: Part | None = None
 
     def as_shown(self) -> NDArray[np.uint8]:
         """The upright 8-bit pixels. Works in place where it can, so `samples` may be changed."""
@@ -53,6 +54,10 @@ class Frames:
     numbers: Sequence[int] | None = None
     """Those of the frames, if some are left out, as a document's pages without pictures are."""
     page: Callable[[int], Page] | None = None
+    with_parts: Callable[[int], list[Picture]] | None = None
+    """As `read`, followed by the frame's parts if it has several pictures, or resamples its one."""
+    as_scanned: Callable[[Mapping[int, tuple[int, int]]], "Frames"] | None = None
+    """The frames as an earlier release drew them, given the sizes that it stored for some."""
     place: Callable[[int], str] | None = None
     """Where a frame is in its document, such as "slide 3". Pages need none."""
     caption: Callable[[int, Box], Caption | None] | None = None

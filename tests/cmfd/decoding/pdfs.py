@@ -39,6 +39,19 @@ class Pdf:
     def form(self, content, entries="/BBox[0 0 999 999]"):
         return self.add(f"/Subtype/Form{entries}/Resources 3 0 R", content.encode())
 
+    def filled(self, content, tile=(120, 90), area="120 360 120 90", matrix="1 0 0 1 0 0"):
+        """A rectangle that is filled with a pattern."""
+        tiling = "/BBox[0 0 {0} {1}]/XStep {0}/YStep {1}".format(*tile)
+        tiling += f"/PatternType 1/PaintType 1/TilingType 1/Matrix[{matrix}]/Resources 3 0 R"
+        self.draw(pattern := self.add(tiling, content.encode()))
+        return f"q /Pattern cs /X{pattern} scn {area} re f Q "
+
+    def through_mask(self, mask, content):
+        """`content`, painted where `mask` draws something light."""
+        group = self.form(mask, "/BBox[0 0 999 999]/Group<</S/Transparency/CS/DeviceGray>>")
+        self.draw(state := self.add(f"/SMask<</S/Luminosity/G {group} 0 R>>"))
+        return f"q /X{state} gs {content} Q "
+
     def draw(self, number, matrix="1 0 0 1 0 0"):
         self.names += f"/X{number} {number} 0 R"
         return f"q {matrix} cm /X{number} Do Q "
@@ -52,10 +65,11 @@ class Pdf:
     def save(self, trailer=""):
         kids = " ".join(f"{number} 0 R" for number in self.pages)
         font = "/Font<</F<</Type/Font/Subtype/Type1/BaseFont/Helvetica>>>>"
+        kinds = "".join(f"/{kind}<<{self.names}>>" for kind in ("XObject", "Pattern", "ExtGState"))
         self.objects[:3] = [
             f"<</Type/Catalog/Pages 2 0 R{self.catalogue}>>".encode(),
             f"<</Type/Pages/Kids[{kids}]/Count {len(self.pages)}>>".encode(),
-            f"<</XObject<<{self.names}>>/Pattern<<{self.names}>>{font}>>".encode(),
+            f"<<{kinds}{font}>>".encode(),
         ]
         data, table = b"%PDF-1.7\n", "0000000000 65535 f \n"
         for number, body in enumerate(self.objects, start=1):

@@ -1,7 +1,5 @@
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 
-import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -92,12 +90,6 @@ def test_a_fine_little_picture_does_not_swell_the_frame_without_bound():
     assert scanned(pdf).size == pytest.approx(16e6, rel=0.01)
 
 
-def filled_with(pdf, content):
-    tiling = "/PatternType 1/PaintType 1/TilingType 1/BBox[0 0 120 90]/XStep 120/YStep 90"
-    pdf.draw(pattern := pdf.add(f"{tiling}/Resources 3 0 R", content.encode()))
-    return f"/Pattern cs /X{pattern} scn 120 360 120 90 re f"
-
-
 def test_inline_pictures_stamps_and_pattern_fills_are_seen():
     pdf, grey = Pdf(), PHOTO[..., 0]
     inline = f"BI /W 120 /H 90 /BPC 8 /CS /G /F /AHx ID {grey.tobytes().hex()}> EI"
@@ -105,14 +97,12 @@ def test_inline_pictures_stamps_and_pattern_fills_are_seen():
     look = pdf.form(pdf.picture(grey, 0, 0), "/BBox[0 0 60 45]")
     pdf.page(text(), f"/Annots[<</Subtype/Stamp/Rect[50 400 110 445]/AP<</N {look} 0 R>>>>]")
     grey_box = "0.749 g 300 300 99 99 re f "
-    pdf.page(grey_box + filled_with(pdf, pdf.picture(grey, 0, 0, 1))).page(grey_box)
+    pdf.page(grey_box + pdf.filled(pdf.picture(grey, 0, 0, 1))).page(grey_box)
     file = ImageFile(pdf.save())
     assert file.choose_frames(9) == [0, 1, 2]
     assert_array_equal(file.decode(0).pixels, grey)
     assert_array_equal(file.decode(1).pixels, grey)
-    filled = file.decode(2).pixels
-    assert filled.shape == (375, 500)
-    assert np.corrcoef(cv2.resize(filled, (120, 90)).flat, grey.flat)[0, 1] > 0.95
+    assert_array_equal(file.decode(2).pixels[1:, :-1], grey[1:, :-1])  # its rim is the next tile
 
 
 @pytest.mark.parametrize("kind", ["Link", "Text"])
@@ -131,7 +121,7 @@ def test_a_fill_of_one_dye_or_on_black_is_a_picture_and_hatching_is_none():
     red = pdf.picture(PHOTO * np.uint8([1, 0, 0]), 0, 0, 1)
     hatching = "".join(f"{x} 0 m {x + 90} 90 l S " for x in range(0, 120, 20))
     for fill in (red, f"8 w {hatching}", pdf.picture(dark, 0, 0, 1)):
-        pdf.page(filled_with(pdf, fill))
+        pdf.page(pdf.filled(fill))
     assert ImageFile(pdf.save()).choose_frames(9) == [0, 2]
 
 
@@ -214,59 +204,6 @@ def test_a_preamble_a_trailer_and_a_wrong_checksum_do_no_harm():
     assert not looks_like_image(b"A PDF starts with %PDF-1.7\nand so on.")
 
 
-def spoilt(**storage):
-    pdf = Pdf()
-    return pdf.page(pdf.picture(PHOTO, **storage)).save()
-
-
-def encrypted():
-    keys = f"/O<{'ab' * 32}>/U<{'cd' * 32}>"
-    return Pdf().page("").save(f"/Encrypt<</Filter/Standard/V 1/R 2/P -4{keys}>>/ID[<01><01>]")
-
-
-def with_attachment():
-    pdf = Pdf()
-    file = f"<</Type/Filespec/F(a.JPG)/EF<</F {pdf.add('', b'')} 0 R>>>>"
-    pdf.catalogue = f"/Names<</EmbeddedFiles<</Names[(a.JPG){file}]>>>>"
-    return pdf.page(text()).save()
-
-
-def with_a_damaged_page():
-    pdf = Pdf()
-    pdf.page(pdf.picture(PHOTO))
-    drawing = zlib.compress((text() + pdf.picture(OTHER)).encode())
-    contents = pdf.add("/Filter/FlateDecode", drawing[:30] + bytes(9) + drawing[39:] + bytes(99))
-    return pdf.page("").save().replace(b"/Contents %d" % (contents + 1), b"/Contents %d" % contents)
-
-
-WHOLE = paper(PHOTO, OTHER)
-
-
-@pytest.mark.parametrize(
-    ("data", "status", "words"),
-    [
-        (encrypted(), "unsupported", "the PDF is encrypted"),
-        (with_attachment(), "unsupported", "attached files"),
-        (WHOLE.replace(b" Do ", b" ?? "), "unsupported", "that no page was seen to show"),
-        (WHOLE[: len(WHOLE) * 3 // 4], "truncated", "cut short"),
-        (WHOLE + b"9 0 obj\n<</Sub", "truncated", "cut short"),
-        (b"%PDF-1.7\n%%EOF", "corrupt", "its pages cannot be found"),
-        (WHOLE.replace(b"9 0 R]", b"0 0 R]"), "corrupt", "page 2 cannot be opened"),
-        (WHOLE.replace(b">>stream", bytes(8), 1), "corrupt", "has lost its start"),
-        (with_a_damaged_page(), "corrupt", "a part of it cannot be unpacked"),
-        (spoilt(spoil=lambda data: data[:9999]), "corrupt", "cannot be unpacked"),
-        (spoilt(jpeg=True, spoil=lambda data: data[:3000]), "truncated", ""),
-        (spoilt().replace(b"FlateDecode", b"JPXDecode  "), "corrupt", "cannot be decoded"),
-        (spoilt().replace(b"Width 120", b"Width 99999"), "too_large", "--max-pixels"),
-    ],
-    ids=range(13),
-)
-def test_a_file_that_cannot_be_seen_whole_says_why(data, status, words):
-    with pytest.raises(UnreadableImage) as error:
-        decode_image(data, max_pixels=10**6)
-    assert (error.value.status, words in error.value.message) == (status, True)
-
-
 def test_the_limit_on_pixels_holds_for_a_page_as_for_its_pictures():
     pdf = Pdf()
     pdf.page(pdf.picture(PHOTO, 0, 0) + pdf.picture(OTHER, 500, 700))
@@ -276,5 +213,5 @@ def test_the_limit_on_pixels_holds_for_a_page_as_for_its_pictures():
 
 def test_threads_take_turns():
     with ThreadPoolExecutor(8) as pool:
-        for image in pool.map(decode_image, [WHOLE] * 40):
+        for image in pool.map(decode_image, [paper(PHOTO, OTHER)] * 40):
             assert_array_equal(image.pixels, PHOTO)

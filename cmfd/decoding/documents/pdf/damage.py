@@ -1,75 +1,76 @@
 """Notice the damage that PDFium would mend or paint over in silence."""
 
+import io
 import re
-import zlib
-from contextlib import suppress
-from typing import NamedTuple
 
 import pypdfium2 as pdfium
 
-from cmfd.decoding.failures import truncated
+from cmfd.decoding.documents.pdf.stored import StoredPicture
+from cmfd.decoding.documents.pdf.streams import Stream, unpack
+from cmfd.decoding.failures import UnreadableImage, check_size, truncated
 from cmfd.decoding.formats import jpeg
 
 _OBJECT = re.compile(rb"\s\d+ \d+ obj\b")
-_STREAM_END = re.compile(rb"endstream\s+endobj")
-_PLAIN_STREAM = re.compile(  # as a page's drawing is; pictures and fonts say more of themselves
-    rb"obj\s*<<\s*(?:/Length[\s\dR]+)?/Filter[\s\[]*/FlateDecode[\s\]]*(?:/Length[\s\dR]+)?>>"
-    rb"\s*stream\r?\n"
-)
-_CHUNK_BYTES = 1 << 14  # which unpack to 17 MB at most
+_MOST_BYTES_PER_PIXEL, _SPARE_BYTES = 16, 1 << 24  # the latter for a JPEG's metadata
 
 
 def check_complete(data: bytes) -> None:
-    """Raise if the file's end is missing, or if a page may have lost what draws its pictures.
+    """Raise if the file's end is missing.
 
     A file has an end for each time that it was saved. No object follows the last.
     """
     end = max(data.rfind(b"startxref"), data.rfind(b"%%EOF"))
     if end < 0 or _OBJECT.search(data, end):
         raise truncated()
-    if 2 * len(_STREAM_END.findall(data)) > data.count(b"stream"):
-        raise ValueError("a part of it has lost its start")
-    if b"/Encrypt" in data:
-        return
-    for found in _PLAIN_STREAM.finditer(data):
-        packed = data[found.end() : data.find(b"endstream", found.end())].rstrip(b"\r\n")
-        try:
-            _unpack(packed, zlib.MAX_WBITS)
-        except zlib.error:
-            raise ValueError("a part of it cannot be unpacked") from None
 
 
-def check_picture(image: pdfium.PdfImage, max_pixels: int) -> None:
-    """Raise ValueError or `UnreadableImage` unless all of the picture is there."""
-    filters = image.get_filters()
-    if filters[-1:] == ["DCTDecode"]:
-        data = bytes(image.get_data(decode_simple=True))
-        jpeg.read(data[max(data.find(b"\xff\xd8"), 0) :], max_pixels).read(0)
-    elif filters == ["FlateDecode"] and not _has_all_rows(image):
-        raise ValueError("a picture cannot be unpacked")
+def check_image(image: pdfium.PdfImage, stored: StoredPicture | None, max_pixels: int) -> None:
+    """As `check_picture`, for an image on a page. An inline one is not `stored` apart.
+
+    A scanner's JPEG is mended in the open page.
+    """
+    if stored is None:
+        stream = Stream(bytes(image.get_data()), image.get_filters())
+        stored = StoredPicture(stream, image.get_px_size(), 1, None)
+    if mended := check_picture(stored, max_pixels):
+        image.load_jpeg(io.BytesIO(mended), inline=True)
     if not image.get_metadata().bits_per_pixel:
         raise ValueError("a picture cannot be decoded")
 
 
-def _has_all_rows(image: pdfium.PdfImage) -> bool:
-    """Some writers leave the stream open, or give a wrong checksum, and viewers do not mind."""
-    data = bytes(image.get_data())
-    with suppress(zlib.error):
-        if _unpack(data, zlib.MAX_WBITS).has_end:
-            return True
-    try:
-        length = _unpack(data[2:], -zlib.MAX_WBITS).length
-    except zlib.error:
-        return False
-    return length > 0 and length % image.get_px_size()[1] == 0
+def check_picture(picture: StoredPicture, max_pixels: int) -> bytes | None:
+    """Raise ValueError or `UnreadableImage` unless all of a picture and its mask is there.
+
+    Returns its JPEG with the right height, if it has a wrong one.
+    """
+    if picture.mask:
+        check_picture(picture.mask, max_pixels)
+    width, height = picture.pixels
+    check_size(width, height, max_pixels)
+    most_bytes = _MOST_BYTES_PER_PIXEL * width * height + _SPARE_BYTES
+    data, filters, checksum_agrees = unpack(picture.stream, most_bytes)
+    if filters and filters[0] in ("DCTDecode", "DCT"):
+        data = data[max(data.find(b"\xff\xd8"), 0) :]
+        try:
+            jpeg.read(data, max_pixels).read(0)
+        except (ValueError, UnreadableImage):
+            jpeg.read(mended := _with_height(data, height), max_pixels).read(0)
+            return mended
+    if not filters and not checksum_agrees:
+        is_short = len(data) < height * ((width * picture.bits + 7) // 8)
+        if (
+            is_short or len(data) % height > (checksum_agrees is None) * 2
+        ):  # a line's end may follow
+            raise ValueError("a picture cannot be unpacked")
+    return None
 
 
-class _Unpacked(NamedTuple):
-    length: int
-    has_end: bool
-
-
-def _unpack(data: bytes, window_bits: int) -> _Unpacked:
-    stream, starts = zlib.decompressobj(window_bits), range(0, len(data), _CHUNK_BYTES)
-    length = sum(len(stream.decompress(data[start : start + _CHUNK_BYTES])) for start in starts)
-    return _Unpacked(length, stream.eof)
+def _with_height(data: bytes, height: int) -> bytes:
+    """A sheet-fed scanner writes a JPEG's header before it knows the length of the sheet."""
+    at = 2
+    while data[at : at + 1] == b"\xff" and at + 9 < len(data):
+        if data[at + 1] in (0xC0, 0xC1, 0xC2):
+            is_right = 0 < int.from_bytes(data[at + 5 : at + 7]) <= height
+            return data if is_right else data[: at + 5] + height.to_bytes(2) + data[at + 7 :]
+        at += 2 + int.from_bytes(data[at + 2 : at + 4])
+    return data

@@ -41,7 +41,7 @@ def page(pdf: pdfium.PdfDocument, number: int) -> Iterator[pdfium.PdfPage]:
                     raw.FPDFPage_Flatten(unflattened, raw.FLAT_NORMALDISPLAY)
                 found = copy[0]
         except pdfium.PdfiumError:
-            raise ValueError(f"page {number + 1} cannot be opened") from None
+            raise ValueError("the page cannot be opened") from None
         yield found
 
 

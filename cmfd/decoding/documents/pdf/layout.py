@@ -5,8 +5,8 @@ Lengths are in points, from the top left corner of the page as it is shown. Maps
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class Bounds(NamedTuple):
     def size(self) -> tuple[float, float]:
         return max(self.right - self.left, 0), max(self.bottom - self.top, 0)
 
+    @property
+    def area(self) -> float:
+        return math.prod(self.size)
+
     def mapped(self, matrix: np.ndarray) -> "Bounds":
         left, top, right, bottom = self
         corners = [[left, right, left, right], [top, top, bottom, bottom], [1, 1, 1, 1]]
@@ -62,10 +66,28 @@ class Piece:
     """Pixels per point, across and down the page."""
     order: int
     """How many pieces the page draws before it."""
+    placement: np.ndarray = field(compare=False)
+    """From the unit square to the page."""
+    role: Literal["image", "pattern", "mask"] = "image"
+
+    @classmethod
+    def at(
+        cls, digest: bytes, pixels: tuple[int, int], placement: np.ndarray, clip: Bounds, order: int
+    ) -> "Piece | None":
+        """None if nothing of it can be seen."""
+        placed = UNIT_SQUARE.mapped(placement)
+        if not ((placed & clip).area > 0 and np.linalg.det(placement)):
+            return None
+        across, down = (np.maximum(pixels, 1) / np.hypot(*placement[:2, :2])).tolist()
+        if not is_upright(placement):
+            across = down = max(across, down)
+        elif abs(placement[0, 0]) < abs(placement[1, 0]):
+            across, down = down, across
+        return cls(digest, pixels, placed, placed & clip, (across, down), order, placement)
 
     @property
     def visible_pixels(self) -> float:
-        return math.prod(self.visible.size) * math.prod(self.resolution)
+        return self.visible.area * math.prod(self.resolution)
 
 
 class Grid(NamedTuple):
@@ -77,18 +99,58 @@ class Grid(NamedTuple):
 
 
 def grid_for(pieces: Sequence[Piece]) -> Grid:
-    """The smallest grid that holds `pieces`, aligned with the pixels of `_reference_piece`."""
+    """The smallest grid that shows `pieces` as the page does, at the resolution of the finest.
+
+    Stored results are in this grid's pixels, so it must not change.
+    """
     reference = _reference_piece(pieces)
     zoom = np.array([_resolution(reference, pieces, axis) for axis in (0, 1)])
     if zoom.max() > _MOST_STRETCH * zoom.min():
         zoom[:] = zoom.max()
+    return _aligned(reference, zoom, pieces)
+
+
+def own_grid(picture: Sequence[Piece], pieces: Sequence[Piece]) -> Grid:
+    """The grid of a picture's stored pixels, however it is tilted or stretched, around `pieces`."""
+    straighten = _straightening(max(picture, key=lambda piece: piece.visible.area).placement)
+
+    def straightened(each: Piece) -> Piece:
+        placement, clip = straighten @ each.placement, each.visible.mapped(straighten)
+        piece = Piece.at(each.digest, each.pixels, placement, clip, each.order) or each
+        return replace(
+            piece, role=each.role, visible=clip if each.role == "pattern" else piece.visible
+        )
+
+    if not np.array_equal(straighten, np.eye(3)):
+        picture, pieces = list(map(straightened, picture)), list(map(straightened, pieces))
+    reference = max(picture, key=lambda piece: piece.visible_pixels)
+    zoom = np.array([_resolution(reference, picture, axis) for axis in (0, 1)])
+    grid = _aligned(reference, zoom, pieces)
+    return grid._replace(from_page=grid.from_page @ straighten)
+
+
+def _straightening(placement: np.ndarray) -> np.ndarray:
+    """The map of the page that turns a picture to the nearest upright position."""
+    if is_upright(placement):
+        return np.eye(3)
+    upright, sides = placement.copy(), placement[:2, :2]
+    axes = np.eye(2) if abs(sides[0, 0]) >= abs(sides[1, 0]) else np.eye(2)[::-1]
+    upright[:2, :2] = axes * np.copysign(np.hypot(*sides), sides)
+    return upright @ np.linalg.inv(placement)
+
+
+def _aligned(reference: Piece, zoom: np.ndarray, pieces: Sequence[Piece]) -> Grid:
+    """The smallest grid that holds `pieces`, and has a pixel's corner at that of `reference`."""
     bounds = Bounds.union([piece.visible for piece in pieces])
     allowed = max(_ALLOWED_PIXELS, _MAX_GROWTH * sum(piece.visible_pixels for piece in pieces))
     zoom *= min(1, math.sqrt(allowed / np.prod(zoom * bounds.size)))
     origin = zoom * reference.placed[:2]
     first, last = np.rint(zoom * np.reshape(bounds, (2, 2)) - origin)
     width, height = np.maximum(last - first, 1).astype(int).tolist()
-    return Grid(width, height, scaling(zoom, -origin - first))
+    from_page = scaling(zoom, -origin - first)
+    if reference.role != "image":  # it cannot be moved onto the pixels, so they are moved to it
+        from_page = snapped(from_page @ reference.placement) @ np.linalg.inv(reference.placement)
+    return Grid(width, height, from_page)
 
 
 def snapped(placement: np.ndarray) -> np.ndarray:

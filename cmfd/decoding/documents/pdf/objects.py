@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,9 +13,11 @@ from pypdf.generic import IndirectObject, NullObject, StreamObject
 from pypdfium2 import raw
 
 from cmfd.decoding.documents.pdf import document
-from cmfd.decoding.documents.pdf.streams import Stream
+from cmfd.decoding.documents.pdf.streams import BLANKED, Stream
 from cmfd.decoding.failures import is_out_of_memory
 
+_DATA_OR_END = re.compile(rb"\(|stream|endobj")
+_DICTIONARY_BYTES = 2048
 _log = logging.getLogger("pypdf")
 
 
@@ -56,6 +59,15 @@ def entries(value: Any, *keys: str) -> list[Any]:
     )
 
 
+def inherited(page: Any, key: str) -> Any:
+    """A page's entry, or that of the nearest node above it."""
+    seen = set()
+    while page is not None and entry(page, key) is None and id(page) not in seen:
+        seen.add(id(page))
+        page = entry(page, "/Parent")
+    return entry(page, key)
+
+
 def leaves(tree: Any) -> Iterator[Any]:
     """The nodes without kids of a tree of pages or names, in order. One that is lost is None."""
     to_visit, seen = [tree], set()
@@ -68,10 +80,24 @@ def leaves(tree: Any) -> Iterator[Any]:
             to_visit += reversed(entries(node, "/Kids"))
 
 
+def check_whole(value: Any, *keys: str) -> None:
+    """Raise ValueError unless a dictionary is all there, and so is what its `keys` refer to."""
+    if not isinstance(value, dict) or any(
+        isinstance(value.get(key), IndirectObject) and entry(value, key) is None for key in keys
+    ):
+        raise ValueError("a part of it is missing")
+    own = getattr(value, "indirect_reference", None)
+    if own and (start := own.pdf.xref.get(own.generation, {}).get(own.idnum)):
+        own.pdf.stream.seek(start)  # parsers take zeros for spaces, so look at the bytes
+        if BLANKED in _DATA_OR_END.split(own.pdf.stream.read(_DICTIONARY_BYTES), 1)[0]:
+            raise ValueError("a part of it is blank")
+
+
 def stream_of(value: Any) -> Stream:
     """A stream as it is stored. Raises ValueError for anything else."""
     if not isinstance(value, StreamObject):
         raise ValueError("a part of it is missing")
+    check_whole(value, "/SMask")
     filters = [str(name).lstrip("/") for name in entries(value, "/Filter")]
     if any(entry(each, "/EarlyChange") == 0 for each in entries(value, "/DecodeParms")):
         filters = [name.replace("LZWDecode", "a rare kind of LZW") for name in filters]

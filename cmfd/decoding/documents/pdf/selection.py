@@ -1,13 +1,13 @@
 """Leave out the pictures that are a document's decoration: icons, logos and backgrounds."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from cmfd.decoding.documents.pdf.layout import Bounds, Piece
+from cmfd.decoding.documents.pdf.parts import touching
 
 _ICON_POINTS, _ICON_SHARE = 24, 0.1  # its longer side is under both; the share is of the page's
 _CELLS = 300  # along a page. Pieces within a cell or two of each other are parts of one group.
@@ -65,18 +65,11 @@ def _crop_key(piece: Piece) -> Hashable:
 
 def _without_icons(pieces: Sequence[Piece], page_side: float) -> list[Piece]:
     """The pieces less icons. Those that touch are judged together, as a figure's may be tiny."""
-    cells = (np.reshape([p.visible for p in pieces], (-1, 4)) * _CELLS / page_side).astype(int)
-    covered = np.zeros((_CELLS + 2, _CELLS + 2), np.uint8)
-    for left, top, right, bottom in cells:
-        covered[top : bottom + 2, left : right + 2] = 1
-    _, labels = cv2.connectedComponents(covered)
-    groups = defaultdict(list)
-    for piece, (left, top, _, _) in zip(pieces, cells, strict=True):
-        groups[labels[top, left]].append(piece)
 
     def is_icon(group: Sequence[Piece]) -> bool:
         side = max(Bounds.union([piece.visible for piece in group]).size)
         pixels = sum(piece.visible_pixels for piece in group)
         return side < min(_ICON_POINTS, _ICON_SHARE * page_side) or pixels < _LEAST_PIXELS
 
-    return [piece for group in groups.values() if not is_icon(group) for piece in group]
+    groups = touching(pieces, page_side, _CELLS)
+    return [piece for group in groups if not is_icon(group) for piece in group]

@@ -10,6 +10,7 @@ from cmfd.decoding.failures import too_many_bytes
 
 BLANKED = bytes(8)  # neither text nor LZW codes hold so many zeros in a row
 _WHITESPACE = b"\0\t\n\f\r "
+_LZW_END = "100000001"  # the last code, in binary
 _FLUSHED = b"\0\0\xff\xff"  # ends the Deflate data of a writer that leaves it open
 
 
@@ -69,6 +70,8 @@ def _run_length(data: bytes, max_bytes: int) -> bytes:
 def _lzw(data: bytes, max_bytes: int) -> bytes:
     import imagecodecs
 
+    if _LZW_END not in f"{int.from_bytes(data.rstrip(bytes(1))[-5:]):b}":
+        raise ValueError("a part of it cannot be unpacked")
     try:  # a code has 9 bits or more, and stands for 4096 bytes at most
         return bytes(imagecodecs.lzw_decode(data, out=min(max_bytes + 1, 4096 * len(data))))
     except RuntimeError:
@@ -88,7 +91,9 @@ def _ascii85(data: bytes, _max_bytes: int) -> bytes:
 
 
 def _hexadecimal(data: bytes, _max_bytes: int) -> bytes:
-    text = data.translate(None, _WHITESPACE).partition(b">")[0]
+    text, end, _ = data.translate(None, _WHITESPACE).partition(b">")
+    if not end:
+        raise ValueError("a part of it cannot be unpacked")
     return bytes.fromhex(text.decode("latin-1") + "0" * (len(text) % 2))
 
 
