@@ -55,8 +55,12 @@ def kind_log_odds(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray
     Each needs two answers to hold: that the pixels are the same, and which of the two kinds it is.
     """
     same, apart = model.judge(evidence), model.panel(evidence)
-    clone, panel = (-np.logaddexp.reduce([-same, -kind, -same - kind]) for kind in (-apart, apart))
-    return clone, panel
+    return _both(same, -apart), _both(same, apart)
+
+
+def _both(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The log odds that two independent events both occur, given those of each."""
+    return -np.logaddexp(np.logaddexp(-first, -second), -first - second)
 
 
 def score_pairs(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:

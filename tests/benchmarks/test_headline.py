@@ -19,7 +19,8 @@ from transforms.fitting import work
 def write_fit(model, folds):
     """A fit's output, given each image's fold. The model of fold 1 flags nothing."""
     shipped = load_model(WEIGHTS.read_text())
-    for fold, each in enumerate([shipped, replace(shipped, anchor=1000.0)]):
+    silent = {name: replace(judge, offset=-1000.0) for name, judge in shipped.finders.items()}
+    for fold, each in enumerate([shipped, replace(shipped, anchor=1000.0, finders=silent)]):
         file = Path(work.fold_file(model, fold))
         write(file.parent, {file.name: each.to_text().encode()})
     plain = {"recipe": AS_IT_IS, "preset": "default", "error": None, "score": 0.0}

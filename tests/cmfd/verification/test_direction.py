@@ -110,7 +110,7 @@ def test_a_model_fitted_on_labelled_copies_tells_new_ones(photo, rng):
     ends = fit_direction(
         direction_example(scene, swap_ends(copy), mask) for scene, copy, mask in cases[:16]
     )
-    assert DirectionModel.parse(json.loads(json.dumps(ends.plain()))) == ends
+    assert DirectionModel.from_dict(json.loads(json.dumps(ends.to_dict()))) == ends
     assert all(direction_features(scene, copy) @ ends.weights > 0 for scene, copy, _ in cases[16:])
 
     scene, copy, pasted = cases[0]
@@ -120,4 +120,4 @@ def test_a_model_fitted_on_labelled_copies_tells_new_ones(photo, rng):
     with pytest.raises(ValueError, match="no forgery was found"):
         fit_direction([])
     with pytest.raises(ValueError, match="other features: glow"):
-        DirectionModel.parse(ends.plain() | {"glow": 1.0})
+        DirectionModel.from_dict(ends.to_dict() | {"glow": 1.0})
