@@ -131,6 +131,11 @@ class PictureQueue:
     def next_frame(self) -> int:
         return self._decoded[0].frame if self._decoded else self._frames[0][1]
 
+    @property
+    def rest_of_frame(self) -> tuple[Decoded, ...]:
+        """The parts and channels of the last popped picture's frame that are still queued."""
+        return tuple(self._decoded)
+
     def skip(self) -> None:
         """Drop the next frame without decoding it."""
         self._frames.popleft()

@@ -7,7 +7,13 @@ from typing import BinaryIO
 from PIL import AvifImagePlugin
 
 from cmfd.decoding.failures import check_size
-from cmfd.decoding.formats.boxes import check_complete, largest_size, with_one_property_table
+from cmfd.decoding.formats.boxes import (
+    as_bare_sequence,
+    coded_data,
+    largest_size,
+    with_one_property_table,
+)
+from cmfd.decoding.formats.damage import without_zeroed
 from cmfd.decoding.formats.pillow import frames_of
 from cmfd.decoding.picture import Frames, exif_orientation, single_picture
 
@@ -22,14 +28,18 @@ def size(file: BinaryIO) -> tuple[int, int]:
 
 
 def read(data: bytes, max_pixels: int) -> Frames:
-    check_complete(data)
+    return without_zeroed(lambda data: _read(data, max_pixels), data, coded_data(data))
+
+
+def _read(data: bytes, max_pixels: int) -> Frames:
     data = with_one_property_table(data)
     try:
         image = AvifImagePlugin.AvifImageFile(io.BytesIO(data))
     except SyntaxError:
-        if b"avis" in data[:64]:  # a sequence, whose frames imagecodecs cannot count
-            raise
-        return _read_leniently(data, max_pixels)
+        if b"avis" not in data[:64]:
+            return _read_leniently(data, max_pixels)
+        # Early encoders described the alpha of a sequence's still picture wrongly.
+        image = AvifImagePlugin.AvifImageFile(io.BytesIO(as_bare_sequence(data)))
     # Pillow presents the container's rotation and mirroring as an EXIF orientation.
     return frames_of(image, image.n_frames, max_pixels, exif_orientation(image.info.get("exif")))
 

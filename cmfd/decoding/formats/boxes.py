@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Iterator
 from typing import BinaryIO
 
 from cmfd.decoding.failures import truncated
@@ -39,18 +40,36 @@ def with_one_property_table(data: bytes) -> bytes:
     return data[:start] + joined + data[end:]
 
 
-def check_complete(data: bytes) -> None:
-    """Raise if the file ends inside a box that the picture needs. Phones append other data."""
-    position, kinds = 0, set()
+def as_bare_sequence(data: bytes) -> bytes:
+    """A sequence without its still picture, which only repeats a frame."""
+    for kind, start, end in _boxes(data):
+        if kind in (b"ftyp", b"meta"):
+            head = data[start : end if kind == b"ftyp" else start + 8]
+            head = head.replace(b"avif", b"avis").replace(b"meta", b"free")
+            data = data[:start] + head + data[start + len(head) :]
+    return data
+
+
+def coded_data(data: bytes) -> list[tuple[int, int]]:
+    """Where each box of coded pictures starts and ends.
+
+    Raises if the file ends inside a box that the picture needs. Phones append other data.
+    """
+    boxes = list(_boxes(data))
+    coded = [(start, end) for kind, start, end in boxes if kind == b"mdat"]
+    is_cut = any(end > len(data) and kind in _PICTURE_BOXES for kind, _, end in boxes)
+    if is_cut or not (coded or b"idat" in data or b"mdat" in data):
+        raise truncated()
+    return coded
+
+
+def _boxes(data: bytes) -> Iterator[tuple[bytes, int, int]]:
+    """The kind, start and end of each outermost box."""
+    position = 0
     while position + 8 <= len(data):
         length, kind = struct.unpack_from(">I4s", data, position)
-        kinds.add(kind)
         if length == 1:
             (length,) = struct.unpack_from(">Q", data, position + 8)
-        if length < 8:  # 0 means "up to the end of the file"
-            return
-        position += length
-        if position > len(data) and kind in _PICTURE_BOXES:
-            raise truncated()
-    if b"mdat" not in kinds and b"idat" not in data:
-        raise truncated()
+        end = position + length if length >= 8 else len(data)  # 0 means "up to the end"
+        yield kind, position, end
+        position = end

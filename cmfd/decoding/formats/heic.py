@@ -5,7 +5,8 @@ from typing import BinaryIO
 import numpy as np
 
 from cmfd.decoding.failures import check_size
-from cmfd.decoding.formats.boxes import check_complete, largest_size
+from cmfd.decoding.formats.boxes import coded_data, largest_size
+from cmfd.decoding.formats.damage import without_zeroed
 from cmfd.decoding.picture import Frames, Picture
 
 # The two have one interface. pillow-heif has the newer libheif, but its wheels are under the GPL,
@@ -23,7 +24,10 @@ def size(file: BinaryIO) -> tuple[int, int]:
 
 
 def read(data: bytes, max_pixels: int) -> Frames:
-    check_complete(data)
+    return without_zeroed(lambda data: _read(data, max_pixels), data, coded_data(data))
+
+
+def _read(data: bytes, max_pixels: int) -> Frames:
     file = libheif.open_heif(data)
 
     def read_frame(frame: int) -> Picture:

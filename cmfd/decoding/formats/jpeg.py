@@ -7,6 +7,8 @@ warning on, which is how a file that was cut short and then closed with an end m
 import io
 import re
 import zlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any, BinaryIO
 
 import simplejpeg
@@ -80,13 +82,18 @@ def _is_view(data: bytes, start: int, first: Header) -> bool:
 
 
 def _read_picture(data: bytes, max_pixels: int) -> Picture:
+    return Picture(decode(data, max_pixels), exif_orientation(read_header(data).exif))
+
+
+def decode(data: bytes, max_pixels: int, **colours: Any) -> NDArray[Any]:
+    """The samples of one whole JPEG stream. `colours` are imagecodecs' options for rarer kinds."""
     header = read_header(data)
     check_size(header.width, header.height, max_pixels)
     try:
-        samples = _decode_strictly(data, header)
+        return _decode_strictly(data, header)
     except ValueError as warning:
-        samples = _decode_despite(str(warning), data, header)
-    return Picture(samples, exif_orientation(header.exif))
+        leniently = partial(_decode_leniently, header=header, **colours)
+        return _decode_despite(str(warning), data, header, leniently)
 
 
 def _decode_strictly(data: bytes, header: Header) -> NDArray[Any]:
@@ -97,7 +104,9 @@ def _decode_strictly(data: bytes, header: Header) -> NDArray[Any]:
     return simplejpeg.decode_jpeg(data, colorspace, fastdct=False, fastupsample=False, strict=True)
 
 
-def _decode_despite(warning: str, data: bytes, header: Header) -> NDArray[Any]:
+def _decode_despite(
+    warning: str, data: bytes, header: Header, leniently: Callable[[bytes], NDArray[Any]]
+) -> NDArray[Any]:
     """Decode a file that was refused, provided that all of its picture is there.
 
     Only the first warning is heard, so a harmless one may hide that the data ran out later. The
@@ -109,20 +118,20 @@ def _decode_despite(warning: str, data: bytes, header: Header) -> NDArray[Any]:
         raise ValueError(warning.removeprefix("Corrupt JPEG data: "))
     body = up_to_last_scan(data, header, has_surplus="bytes before marker 0xd9" in warning)
     if header.is_arithmetic:  # which reads past the end of whole data too
-        return _decode_leniently(data, header)
-    checksum = zlib.crc32(_decode_leniently(body + _ENDINGS[0], header).data)
-    samples = _decode_leniently(body + _ENDINGS[1], header)
+        return leniently(data)
+    checksum = zlib.crc32(leniently(body + _ENDINGS[0]).data)
+    samples = leniently(body + _ENDINGS[1])
     if zlib.crc32(samples.data) != checksum:
         raise truncated()
     return samples
 
 
-def _decode_leniently(data: bytes, header: Header) -> NDArray[Any]:
+def _decode_leniently(data: bytes, header: Header, **colours: Any) -> NDArray[Any]:
     """Decode with imagecodecs, which knows more bits, lossless coding and unusual subsampling.
 
     simplejpeg's lenient mode will not do: after a warning, it passes over fatal errors too.
     """
     import imagecodecs
 
-    samples = imagecodecs.jpeg8_decode(data)
+    samples = imagecodecs.jpeg8_decode(data, **colours)
     return cmyk_to_rgb(~nominal_8_bits(samples)) if header.components == 4 else samples

@@ -16,6 +16,12 @@ _COEFFICIENTS = 64
 _TEXT = re.compile(rb"([ -~\t\r\n]{32})[ -~\t\r\n]+")  # by chance, once in 10^14 places
 _FLAT_BYTES = 8  # the code for a flat area may look like text, but has no more different bytes
 _CHANCE_BYTES = 4  # of a filler, so many may be the data's own
+# A lossless frame and a second Huffman table for its chroma, and then a scan that names the first.
+_UNNAMED_TABLE = re.compile(
+    rb"(\xff\xc3\0\x11.{5}\x03\x01.\0\x02.\x01\x03.\x01.{0,99}\xff\xc4..\x01.{0,99}"
+    rb"\xff\xda\0\x0c\x03\x01\0\x02)\0\x03\0",
+    re.DOTALL,
+)
 
 
 class Header(NamedTuple):
@@ -51,6 +57,11 @@ def read_header(data: bytes) -> Header:
         exif=application(_APP1, b"Exif\0"),
         lists_pictures=application(_APP2, b"MPF\0") is not None,
     )
+
+
+def with_tables_named(lossless: bytes) -> bytes:
+    """libjpeg-turbo 3 codes lossless YCbCr with two tables, but names the first for all three."""
+    return _UNNAMED_TABLE.sub(b"\\1\x10\x03\x10", lossless, count=1)
 
 
 def up_to_last_scan(data: bytes, header: Header, has_surplus: bool) -> bytes:

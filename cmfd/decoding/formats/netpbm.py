@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cmfd.decoding.failures import check_size, truncated
+from cmfd.decoding.formats.damage import ZERO_RUN, with_lost_end
 from cmfd.decoding.picture import Frames, single_picture
 
 _NUMBER = re.compile(rb"(?:\s|#[^\r\n]*+)++(-?[\d.]+)(?=\s|#)")
 _NEXT_PICTURE = re.compile(rb"\s*(?=P[4-7]\s)")
 _PLAIN, _BILEVEL, _COLOUR, _FLOAT = b"123", b"14", b"36F", b"fF"  # by the letter after the P
-_HEADER_BYTES = 1 << 16
+_HEADER_BYTES, _PADDING_BYTES = 1 << 16, 4096
 
 
 class _Header(NamedTuple):
@@ -52,13 +53,15 @@ def read(data: bytes, max_pixels: int) -> Frames:
         if header.kind in _PLAIN or not (gap := _NEXT_PICTURE.match(data, header.end)):
             break
         position = gap.end()
-    if header.kind not in _PLAIN and header.end > len(data):
-        raise truncated()
-    if len(headers) == 1:
+    spare = 0 if header.kind in _PLAIN else len(data) - header.end
+    if spare < 0:
+        headers.pop()
+    has_room = spare > max(header.end - header.start, _PADDING_BYTES)  # for another picture
+    is_lost = spare < 0 or (has_room and data.startswith(ZERO_RUN, header.end))
+    if len(headers) == 1 and not is_lost:
         return single_picture(_samples(data, header))
-    return Frames(
-        len(headers), lambda frame: single_picture(_samples(data, headers[frame])).read(0)
-    )
+    frames = Frames(len(headers), lambda at: single_picture(_samples(data, headers[at])).read(0))
+    return with_lost_end(frames, truncated() if is_lost else None)
 
 
 def _read_header(data: bytes, start: int) -> _Header:

@@ -62,16 +62,58 @@ def psd(samples, mode=3, packed=True, version=1, resources=b""):
     return header + sections + struct.pack(">H", packed) + b"".join(rows)
 
 
-def dicom(samples, photometric="RGB", codec=None, syntax=None):
-    """`codec` compresses the one frame, as the transfer `syntax` says."""
+def dicom(samples, photometric="RGB", codec=None, syntax=None, is_counted=True, **fragments):
+    """`codec` compresses each frame, as the transfer `syntax` says."""
     dataset = pydicom.Dataset()
     dataset.SOPClassUID = pydicom.uid.SecondaryCaptureImageStorage
     dataset.set_pixel_data(samples, photometric, 8 * samples.itemsize)
     if codec:
-        dataset.PixelData = pydicom.encaps.encapsulate([bytes(codec(samples))])
-        dataset.file_meta.TransferSyntaxUID = syntax
+        streams = map(codec, samples if dataset.get("NumberOfFrames") else [samples])
+        dataset.PixelData = pydicom.encaps.encapsulate(list(map(bytes, streams)), **fragments)
+        dataset["PixelData"].is_undefined_length = True
+        dataset.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLossless  # pydicom knows no newer
+    if not is_counted:
+        del dataset.NumberOfFrames
     dataset.save_as(file := io.BytesIO(), enforce_file_format=True)
+    if codec:
+        old, new = (
+            struct.pack("<H", len(uid) + len(uid) % 2) + uid.encode() + bytes(len(uid) % 2)
+            for uid in (pydicom.uid.JPEGLossless, syntax)
+        )
+        return file.getvalue().replace(old, new)
     return file.getvalue()
+
+
+def lsm(planes, photometric=1, is_compressed=False):
+    """Z×C×H×W `planes` as Zeiss writes them: each with a thumbnail, and with its odd tags."""
+    data, link = bytearray(b"II*\0" + bytes(4)), 4
+
+    def put(value):
+        data.extend(value + bytes(len(value) % 2))
+        return len(data) - len(value) - len(value) % 2
+
+    def tag(code, kind, values):
+        stored = np.array(values, {1: "u1", 3: "<u2", 4: "<u4"}[kind]).tobytes()
+        is_apart = len(stored) > 4 or (code, len(values)) == (258, 2)  # though two would fit
+        value = struct.pack("<I", put(stored)) if is_apart else stored
+        return struct.pack("<HHI4s", code, kind, len(values), value)
+
+    for plane in planes:
+        for is_small, channels in enumerate([plane, np.zeros((3, 8, 8), np.uint8)]):
+            count, height, width = channels.shape
+            is_lzw = is_compressed and not is_small
+            encode = imagecodecs.lzw_encode if is_lzw else bytes
+            starts = [put(bytes(encode(channel.tobytes()))) for channel in channels]
+            tags = [tag(254, 4, [is_small]), tag(256, 4, [width]), tag(257, 4, [height])]
+            tags += [tag(258, 3, [8 * channels.itemsize] * count), tag(259, 3, [1 + 4 * is_lzw])]
+            tags += [tag(262, 3, [2 if is_small else photometric]), tag(273, 4, starts)]
+            tags += [tag(277, 3, [count]), tag(279, 4, [channels[0].nbytes] * count)]
+            tags += [tag(284, 3, [2])] + [tag(320, 3, [*range(256)] * 3)] * (photometric == 3)
+            info = struct.pack("<7I", 0x0400494C, 512, width, height, len(planes), count, 1)
+            tags += [tag(34412, 1, [*info.ljust(512, b"\0")])] * (link == 4)
+            start = put(struct.pack("<H", len(tags)) + b"".join(tags) + bytes(4))
+            data[link : link + 4], link = struct.pack("<I", start), len(data) - 4
+    return bytes(data)
 
 
 def dng(rgb):

@@ -17,6 +17,7 @@ from cmfd.decoding import (
     DEFAULT_MAX_PIXELS,
     HEAD_BYTES,
     IMAGE_SUFFIXES,
+    ImageFile,
     UnreadableImage,
     check_header,
     decode_image,
@@ -58,8 +59,11 @@ def whole(request, photo, encode):
 
 
 def failure(data, **options):
+    """That of the file, or of its first frame that fails."""
     with pytest.raises(UnreadableImage) as raised:
-        decode_image(data, **options)
+        file = ImageFile(data, **options)
+        for frame in file.choose_frames(100) or [None]:
+            file.decode(frame)
     return raised.value
 
 

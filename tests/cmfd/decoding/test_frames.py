@@ -2,9 +2,11 @@
 
 import io
 import tracemalloc
+from functools import partial
 
 import imagecodecs
 import numpy as np
+import pydicom
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
@@ -12,7 +14,7 @@ from PIL import Image
 from skimage import data as photos
 
 from cmfd.decoding import ImageFile, PictureQueue, UnreadableImage
-from tests.cmfd.decoding.samples import dicom, psd, tiff, with_pillow
+from tests.cmfd.decoding.samples import dicom, lsm, psd, seen, tiff, with_pillow
 from tests.scanning import texture
 
 PLANES = np.stack([texture(seed, 64, 96)[..., 0] for seed in range(6)])
@@ -34,6 +36,11 @@ def animation(format, **options):
     return write
 
 
+def compressed_dicom(codec, syntax, **options):
+    return lambda planes: dicom(planes, "MONOCHROME2", codec, syntax, **options)
+
+
+LOSSLESS_JPEG = partial(imagecodecs.jpeg8_encode, lossless=True)
 STACKS = {
     "pages": lambda planes: tiff(planes, **GREY),
     "ImageJ": lambda planes: tiff(planes.reshape(3, 2, 64, 96), imagej=True),
@@ -56,6 +63,30 @@ STACKS = {
     "PGM": lambda planes: b"".join(with_pillow(plane, "PPM") for plane in planes),
     "PSD": lambda planes: psd(np.dstack(planes), mode=7),
     "DICOM": lambda planes: dicom(planes, "MONOCHROME2"),
+    "DICOM, uncounted": lambda planes: dicom(planes, "MONOCHROME2", is_counted=False),
+    "DICOM in JPEG": compressed_dicom(
+        partial(imagecodecs.jpeg8_encode, level=98), pydicom.uid.JPEGBaseline8Bit
+    ),
+    "DICOM in lossless JPEG": compressed_dicom(LOSSLESS_JPEG, pydicom.uid.JPEGLosslessSV1),
+    "DICOM in JPEG-LS, uncounted, in fragments": compressed_dicom(
+        imagecodecs.jpegls_encode,
+        pydicom.uid.JPEGLSLossless,
+        is_counted=False,
+        has_bot=False,
+        fragments_per_frame=3,
+    ),
+    "DICOM in JPEG 2000": compressed_dicom(imagecodecs.jpeg2k_encode, pydicom.uid.JPEG2000),
+    "DICOM in JPEG XL": compressed_dicom(
+        partial(imagecodecs.jpegxl_encode, lossless=True, effort=3), "1.2.840.10008.1.2.4.110"
+    ),
+    "deflated pages": lambda planes: tiff(planes, compression="zlib", **GREY),
+    "JPEG pages": lambda planes: tiff(
+        planes, compression="jpeg", compressionargs={"level": 98}, **GREY
+    ),
+    "lossy WebP": animation("WebP", quality=98),
+    "LSM in LZW": lambda planes: lsm(planes[:, None], is_compressed=True),
+    "LSM of two channels": lambda planes: lsm(planes.reshape(3, 2, 64, 96), photometric=2),
+    "LSM of 16 bits": lambda planes: lsm(planes[:, None] * np.uint16(257), photometric=3),
 }
 
 
@@ -83,6 +114,132 @@ def test_a_stack_that_is_cut_short_says_so(kind):
     for cut in (len(data) // 4, len(data) - 300):
         with pytest.raises(UnreadableImage, match="cut short"):
             searched(data[:cut])
+
+
+def assert_whole_until_one_fails(data, whole, at_least):
+    """Each frame is as in the whole file or fails, the first ones are read, and one does fail."""
+    frames = seen(data)
+    failed = [isinstance(frame, str) for frame in frames]
+    assert any(failed) and not any(failed[:at_least])
+    for frame, expected in zip(frames, seen(whole), strict=False):
+        assert isinstance(frame, str) or np.array_equal(frame, expected)
+
+
+COMPRESSED = [
+    *("GIF", "PNG", "WebP", "lossy WebP", "MPO", "JPEG XL", "deflated pages", "JPEG pages"),
+    *(kind for kind in STACKS if kind.startswith("DICOM in")),
+]
+
+
+@pytest.mark.parametrize("kind", [*COMPRESSED, "ImageJ, one directory", "PGM", "DICOM"])
+def test_a_cut_costs_only_the_frames_after_it(kind):
+    data = bytes(STACKS[kind](PLANES))
+    assert_whole_until_one_fails(data[: len(data) * 6 // 10], data, at_least=3)
+
+
+@pytest.mark.parametrize(("share", "whole_frames"), [(0.6, 2), (0.95, 4)])
+@pytest.mark.parametrize("kind", [*COMPRESSED, "AVIF", "HEIC"])
+@pytest.mark.usefixtures("encode")
+def test_a_zeroed_tail_costs_only_the_frames_in_it(kind, share, whole_frames):
+    data = bytes(STACKS[kind](PLANES))
+    zeroed = data[: int(len(data) * share)].ljust(len(data), b"\0")
+    assert_whole_until_one_fails(zeroed, data, whole_frames)
+
+
+@pytest.mark.parametrize("format", ["WebP", "AVIF", "HEIF"])
+@pytest.mark.usefixtures("encode")
+def test_a_still_with_a_zeroed_tail_fails(format):
+    data = with_pillow(PLANES[0], format)
+    assert seen_or_refused(data[:-200] + bytes(200)) in (["truncated"], ["corrupt"])
+
+
+def seen_or_refused(data):
+    try:
+        return seen(data)
+    except UnreadableImage as error:
+        return [error.status]
+
+
+def test_zeros_that_pad_a_strip_are_no_damage():
+    file = io.BytesIO(tiff(PLANES[0], compression="lzw") + bytes(100))
+    with tifffile.TiffFile(file) as opened:
+        page = opened.pages.first
+        page.tags["StripByteCounts"].overwrite(page.databytecounts[0] + 100)
+    assert_array_equal(seen(file.getvalue()), PLANES[:1])
+
+
+def test_zeros_that_code_the_flat_end_of_a_webp_are_no_damage():
+    pixels = np.full((2000, 1000), 128, np.uint8)
+    pixels[:64, :96] = PLANES[0]
+    data = with_pillow(pixels, "WebP")
+    assert data.endswith(bytes(32))
+    assert seen(data, 10**7)[0].shape == (2000, 1000, 3)
+
+
+@pytest.mark.parametrize("bits", [8, 12])
+@pytest.mark.parametrize("is_lossless", [False, True])
+@pytest.mark.parametrize("ending", [b"", b"\xff\xd9"])
+def test_a_cut_jpeg_stream_in_dicom_costs_its_frame(bits, is_lossless, ending):
+    planes = PLANES[:3] if bits == 8 else PLANES[:3] * np.uint16(16)
+    encode = partial(imagecodecs.jpeg8_encode, lossless=is_lossless, bitspersample=bits)
+    streams = [bytes(encode(plane)) for plane in planes]
+    streams[1] = streams[1][:-300] + ending
+    lossy = pydicom.uid.JPEGBaseline8Bit if bits == 8 else pydicom.uid.JPEGExtended12Bit
+    syntax = pydicom.uid.JPEGLosslessSV1 if is_lossless else lossy
+    first, cut, last = seen(dicom(planes, "MONOCHROME2", lambda _: streams.pop(0), syntax))
+    assert (first.shape, cut, last.shape) == ((64, 96), "truncated", (64, 96))
+
+
+@pytest.mark.parametrize("kind", ["PNG", "deflated pages", "JPEG XL"])
+def test_damage_within_a_frame_costs_only_that_frame(kind):
+    data = bytearray(STACKS[kind](PLANES))
+    data[(at := len(data) * 4 // 10) : at + 40] = bytes(40)
+    assert [isinstance(frame, str) for frame in seen(data)] == [n == 2 for n in range(6)]
+
+
+def test_a_webp_frame_with_a_bad_header_costs_only_itself():
+    before, start, after = STACKS["WebP"](PLANES[:3]).partition(b"VP8L")
+    first, second, third = seen(before + start + after.replace(b"VP8L", bytes(4), 1))
+    assert second == "corrupt"
+    assert_array_equal(first[..., 0], PLANES[0])
+    assert (third[..., 0] == PLANES[2]).mean() > 0.99  # it leaves out what the second had right
+
+
+def test_a_page_that_is_too_large_costs_only_itself():
+    with tifffile.TiffWriter(file := io.BytesIO()) as writer:
+        for page in (PLANES[0], np.vstack(PLANES), PLANES[1]):
+            writer.write(page)
+    first, large, last = seen(file.getvalue(), max_pixels=10_000)
+    assert large == "too_large"
+    assert_array_equal([first, last], PLANES[:2])
+
+
+def pyramid(*pages, **options):
+    """Each page is its pixels, its description and whether it is tiled. None is marked reduced."""
+    with tifffile.TiffWriter(file := io.BytesIO()) as writer:
+        for pixels, description, is_tiled in pages:
+            tile = (32, 32) if is_tiled else None
+            writer.write(pixels, description=description, tile=tile, metadata=None, **options)
+    return file.getvalue()
+
+
+def reduced(pixels, factor):
+    return np.array(Image.fromarray(pixels).reduce(factor))
+
+
+def test_a_slide_has_its_focal_planes_as_frames_and_nothing_else():
+    text, label = "Aperio Image Library v12\n96x64", PLANES[2, :40, :40]
+    pages = [(PLANES[0], text, True), (reduced(PLANES[0], 3), text, False), (PLANES[1], text, True)]
+    pages += [(reduced(PLANES[0], 2), "", True), (label, f"{text} label", False)]
+    assert_array_equal(seen(pyramid(*pages)), PLANES[:2])
+
+
+def test_an_unmarked_level_is_told_from_another_picture_by_its_pixels():
+    full, other = photos.camera()[:301, :450], photos.camera()[-151:, -225:]
+    pages = [(full, "", True), (other, "", True), *((reduced(full, n), "", True) for n in (2, 4))]
+    first, second = seen(pyramid(*pages))
+    assert_array_equal(first, full)
+    assert_array_equal(second, other)
 
 
 def test_a_channel_beyond_the_colours_is_a_frame(photo):

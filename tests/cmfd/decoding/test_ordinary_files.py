@@ -21,7 +21,7 @@ from PIL import ExifTags, Image, ImageOps
 
 from cmfd.decoding import decode_image
 from cmfd.decoding.formats import heic
-from tests.cmfd.decoding.samples import SAMPLES, bmp, dicom, psd, tiff
+from tests.cmfd.decoding.samples import SAMPLES, bmp, dicom, psd, seen, tiff
 
 LOSSLESS = {"PNG": {}, "TIFF": {}, "BMP": {}, "WebP": {"lossless": True, "exact": True}}
 LOSSY = {
@@ -226,6 +226,46 @@ def test_dicom_without_its_preamble(photo):
     dataset.preamble, dataset.file_meta = None, pydicom.dataset.FileMetaDataset()
     dataset.save_as(file := io.BytesIO(), implicit_vr=True, little_endian=True)
     assert_array_equal(decode_image(file.getvalue()).pixels, photo)
+
+
+YCBCR = {"colorspace": "YCbCr", "outcolorspace": "YCbCr"}
+
+
+@pytest.mark.parametrize(
+    ("codec", "syntax"),
+    [
+        (None, None),
+        (imagecodecs.jpegls_encode, pydicom.uid.JPEGLSLossless),
+        (partial(imagecodecs.jpeg8_encode, lossless=True), pydicom.uid.JPEGLosslessSV1),
+        (partial(imagecodecs.jpeg8_encode, lossless=True, **YCBCR), pydicom.uid.JPEGLosslessSV1),
+        (
+            partial(imagecodecs.jpeg8_encode, level=99, subsampling="444", **YCBCR),
+            pydicom.uid.JPEGBaseline8Bit,
+        ),
+        (partial(imagecodecs.jpeg2k_encode, mct=False), pydicom.uid.JPEG2000Lossless),
+        (partial(imagecodecs.jpegxl_encode, lossless=True, effort=1), "1.2.840.10008.1.2.4.110"),
+    ],
+    ids=[
+        "plain",
+        "JPEG-LS",
+        "lossless",
+        "lossless with two tables",
+        "JPEG",
+        "JPEG 2000",
+        "JPEG XL",
+    ],
+)
+def test_dicom_in_ybr(photo, codec, syntax):
+    stored = np.array(Image.fromarray(photo).convert("YCbCr"))
+    assert_looks_like(decode_image(dicom(stored, "YBR_FULL", codec, syntax)).pixels, photo)
+
+
+def test_an_avif_sequence_whose_still_picture_has_a_bad_reference_to_its_alpha(encode, cut_out):
+    later = [ImageOps.flip(Image.fromarray(cut_out[0]))]
+    data = encode(cut_out[0], "AVIF", save_all=True, append_images=later)
+    item = data.index(b"auxl") + 4
+    assert_array_equal(seen(data[:item] + bytes(2) + data[item + 2 :]), seen(data))
+    assert np.shape(seen(data)) == (2, 64, 96, 4)
 
 
 def test_a_deep_alpha_is_not_stretched(photo):
