@@ -32,6 +32,9 @@ def zipped(contents, method=zipfile.ZIP_DEFLATED, streamed=False, zip64=False):
 def tarred(contents, compression=""):
     with tarfile.open(fileobj=(buffer := io.BytesIO()), mode=f"w:{compression}") as archive:
         for name, data in _pairs(contents):
-            (info := tarfile.TarInfo(name)).size = len(data)
+            info = tarfile.TarInfo(name)
+            if isinstance(data, str):  # the target of a hard link
+                info.type, info.linkname, data = tarfile.LNKTYPE, data, b""
+            info.size = len(data)
             archive.addfile(info, io.BytesIO(data))
     return buffer.getvalue()

@@ -23,6 +23,8 @@ from transforms.storage import File, StoreError, listing, uris
 
 ORIGIN = "_origin"  # the key under which a row carries its `Origin` through the stages
 
+_DAMAGE = ("corrupt", "truncated")
+
 
 class Origin(NamedTuple):
     """The file that an image was read from, with any credentials, and the image's stored row."""
@@ -59,15 +61,20 @@ class _Open(beam.DoFn):
             yield from _entries(task, file.uri, task.members)
             self._copy(task, file, partial(self._download, file))
             return
-        kind = inputs.kind_of(task.listed, self._limits.timeout)
+        image = self._start(file)
+        try:
+            kind = inputs.examine(task.listed, self._limits.timeout)
+        except StoreError as error:
+            kind, cause = Kind.IMAGE, f"cannot be read: {error.cause}"
+            image = image_in_progress.failed(image, error.status, cause)
         if kind is not Kind.OTHER and file.version != listing.ABSENT:
             self._tally.inputs_with_files.update(self._source.holding(uris.public(file.uri)))
         if kind is Kind.IMAGE:
             yield from _entries(task, file.uri, task.members)
-            yield _with_origin(self._start(file), task)
+            yield _with_origin(image, task)
             return
         progress.note(self._run_id, planned=-1)
-        if kind is Kind.SHARD:
+        if kind in (Kind.SHARD, Kind.PDF):
             yield from self._unpack(task)
         else:
             self._tally.skip(file.uri)
@@ -107,7 +114,8 @@ class _Open(beam.DoFn):
             try:
                 image = self._start(member.file, member.read())
             except shards.Unreadable as problem:
-                image = self._start(member.file)
+                is_damage = problem.status in _DAMAGE
+                image = self._start(_as_damaged(member.file, task) if is_damage else member.file)
                 image = image_in_progress.failed(image, problem.status, problem.error)
             progress.note(self._run_id, planned=1)
             yield _with_origin(image, task)
@@ -132,13 +140,15 @@ class _Open(beam.DoFn):
         shard, is_first, index = task.listed.file, task.share[0] == 0, []
         try:
             for member in shards.members(shard, self._limits):
-                index.append(shards.Member(member.file, member.needs_row))
+                index.append(member._replace(read=bytes))
                 if is_first or shards.is_member(member.file.uri):
                     yield member
         except StoreError as error:
             yield shards.failed(shard._replace(uri=uris.public(shard.uri)), error)
         else:
-            if is_first:
+            # The own row of a PDF without attachments says all that its index would.
+            is_lone_pdf = len(index) == 1 and index[0].is_pdf and len(task.stored) <= 1
+            if is_first and not is_lone_pdf:
                 shard_index.write(self._output, shard, self._limits, index)
 
     def _unfinished(
@@ -157,7 +167,9 @@ class _Open(beam.DoFn):
                 counts.skip(uri)
             else:
                 selected.add(uri)
-                is_finished = history.is_finished(member.file, unmet.pop(uri, None), counts)
+                stored, damaged = unmet.pop(uri, None), _as_damaged(member.file, task)
+                file = damaged if stored and stored.is_valid_for(damaged) else member.file
+                is_finished = history.is_finished(file, stored, counts)
                 if is_finished and not task.is_only_to_copy(member.file):
                     continue
                 number, count = task.share
@@ -169,6 +181,17 @@ class _Open(beam.DoFn):
                 counts.gone |= {} if row.is_gone else {row.uri: True}
             else:
                 history.count_unscanned(row, counts, has_left)
+
+
+def _as_damaged(member: File, task: Task) -> File:
+    """A member that could not be unpacked: its version is also its shard's.
+
+    A zip file's directory is the same once its damage is mended, or its copying is over.
+    """
+    if not shards.is_member(member.uri):
+        return member
+    outer = task.listed.file.version
+    return member._replace(version=outer and f"{member.version} in {outer}")
 
 
 def _with_origin(image: ImageInProgress, task: Task) -> ImageInProgress:

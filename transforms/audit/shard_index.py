@@ -16,9 +16,8 @@ from transforms.results import folder, schema
 from transforms.storage import File, uris
 
 _MADE_FROM_KEY = b"cmfd.made_from"
-_SCHEMA = pa.schema(
-    {"uri": pa.string(), "size": pa.int64(), "version": pa.string(), "needs_row": pa.bool_()}
-)
+_FILE = {"uri": pa.string(), "size": pa.int64(), "version": pa.string()}
+_SCHEMA = pa.schema(_FILE | {"needs_row": pa.bool_(), "is_pdf": pa.bool_()})
 
 
 def read(output: str, shard: File, limits: Limits) -> list[shards.Member] | None:
@@ -29,12 +28,14 @@ def read(output: str, shard: File, limits: Limits) -> list[shards.Member] | None
     if table is None or table.schema.metadata[_MADE_FROM_KEY] != _made_from(shard, limits):
         return None
     rows = zip(*table.to_pydict().values(), strict=True)
-    return [shards.Member(File(uri, size, version), needed) for uri, size, version, needed in rows]
+    return [shards.Member(File(*file), needs_row, is_pdf) for *file, needs_row, is_pdf in rows]
 
 
 def write(output: str, shard: File, limits: Limits, members: Sequence[shards.Member]) -> None:
     """Store the index of a shard that was read to its end."""
-    rows = [member.file._asdict() | {"needs_row": member.needs_row} for member in members]
+    rows = [
+        one.file._asdict() | {"needs_row": one.needs_row, "is_pdf": one.is_pdf} for one in members
+    ]
     metadata = schema.METADATA | {_MADE_FROM_KEY: _made_from(shard, limits)}
     folder.write_file(
         output, _name(shard), pa.Table.from_pylist(rows, _SCHEMA.with_metadata(metadata))
@@ -47,4 +48,4 @@ def _name(shard: File) -> str:
 
 
 def _made_from(shard: File, limits: Limits) -> bytes:
-    return json.dumps([shard.version, limits.max_bytes, cmfd.__version__]).encode()
+    return json.dumps([shard.version, limits.max_bytes, cmfd.__version__, _SCHEMA.names]).encode()

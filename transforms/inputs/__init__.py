@@ -7,6 +7,7 @@ from transforms.inputs.locations import (
     Branch,
     Listed,
     descend,
+    examine,
     is_empty,
     kind_of,
     presumed_kind,
@@ -16,11 +17,11 @@ from transforms.inputs.locations import (
 )
 from transforms.inputs.manifest import Columns, Entry, read_manifest, text_encoding, trim
 from transforms.inputs.selection import Selection
-from transforms.inputs.shards import is_member, read_members
+from transforms.inputs.shards import is_member, read_any, read_members
 
 __all__ = [
     "Branch", "Columns", "Entry", "Filter", "Inputs", "Kind", "Listed", "Selection", "descend",
-    "globs", "is_empty", "is_member", "kind_of", "kinds", "labelled", "presumed_kind",
-    "read_manifest", "read_members", "resolve", "resolve_entry", "shards", "text_encoding", "trim",
-    "walk",
+    "examine", "globs", "is_empty", "is_member", "kind_of", "kinds", "labelled", "presumed_kind",
+    "read_any", "read_manifest", "read_members", "resolve", "resolve_entry", "shards",
+    "text_encoding", "trim", "walk",
 ]  # fmt: skip

@@ -133,24 +133,44 @@ def presumed_kind(listed: Listed) -> Kind:
     if kind in (Kind.IMAGE, Kind.SHARD):
         return kind
     if listed.named:
-        return Kind.UNKNOWN if is_local and listed.file.size else Kind.IMAGE
+        return Kind.UNKNOWN if _has_bytes(listed.file) else Kind.IMAGE
     if listed.file.size == 0:
         return Kind.OTHER
     return Kind.UNKNOWN if is_local else kind  # a look at a remote file costs every night
 
 
-def kind_of(listed: Listed, timeout: float | None = None) -> Kind:
-    """Judge by the name and, where the name does not tell, by the first bytes."""
-    if (kind := presumed_kind(listed)) is not Kind.UNKNOWN:
-        return kind
-    name = uris.name(listed.file.uri)
+def examine(listed: Listed, timeout: float | None = None) -> Kind:
+    """Judge by the name and, where that does not tell or it may be a PDF, by the first bytes.
+
+    Raises StoreError if it may be an image, and those cannot be read.
+    """
+    uri, presumed = listed.file.uri, presumed_kind(listed)
+    name, is_image = uris.name(uri), presumed is Kind.IMAGE
+    may_be_pdf = is_image and (uris.is_local(uri) or kinds.suffix(name) == ".pdf")
+    if presumed is not Kind.UNKNOWN and not (may_be_pdf and _has_bytes(listed.file)):
+        return presumed
     try:
-        kind = kinds.by_content(name, storage.read_bytes(listed.file.uri, HEAD_BYTES, timeout))
+        kind = kinds.by_content(name, storage.read_bytes(uri, HEAD_BYTES, timeout))
     except StoreError as error:
-        # If it may be an image, let its row name the error.
-        may_be = error.status != MISSING and kinds.by_name(name) is not Kind.OTHER
-        kind = Kind.IMAGE if may_be else Kind.OTHER
-    return Kind.IMAGE if listed.named and kind is Kind.OTHER else kind
+        may_be_image = error.status != MISSING and kinds.by_name(name) is not Kind.OTHER
+        if is_image or listed.named or may_be_image:
+            raise
+        return Kind.OTHER
+    needs_row = is_image or (listed.named and kind is Kind.OTHER)
+    return Kind.IMAGE if needs_row and kind is not Kind.PDF else kind
+
+
+def kind_of(listed: Listed) -> Kind:
+    """As `examine`, but a PDF is an image like any other, and so is one that cannot be read."""
+    try:
+        kind = examine(listed)
+    except StoreError:
+        return Kind.IMAGE
+    return Kind.IMAGE if kind is Kind.PDF else kind
+
+
+def _has_bytes(file: File) -> bool:
+    return file.size != 0 and file.version != listing.ABSENT
 
 
 def _outer(chain: str) -> str:

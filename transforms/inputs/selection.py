@@ -21,12 +21,17 @@ class Selection:
             self._paths[shards.member_path(chain or "")].append(chain)
         self._globs = [path.split("/") for path in self._paths if globs.WILDCARD.search(path)]
         self._seen: set[str] = set()
+        self._failed: set[str] = set()  # or are no shards, so that nothing lies in them
 
     def among(self, members: Iterable[Member]) -> Iterator[Member]:
         """The selected members and the shard's own failure; then a failure for each name unmet."""
         unmet = {path for path in self._paths if path and not globs.WILDCARD.search(path)}
         for member in members:
-            self._seen.add(uris.public(member.file.uri))
+            self._seen.add(uri := uris.public(member.file.uri))
+            if not member.is_pdf:
+                self._failed.add(uri)
+            elif uri == self._uri and "" not in self._paths:
+                continue  # only its attachments were named
             if paths := self._paths_to(member.file.uri):
                 unmet -= paths if shards.is_member(member.file.uri) else set()
                 yield member
@@ -55,9 +60,7 @@ class Selection:
 
     def lacks(self, uri: str) -> bool:
         """After the pass: whether `uri` was not met, though every archive around it was whole."""
-        links, outer = shards.split(uri)
-        around = (shards.rehomed(links[depth:], outer) for depth in range(len(links)))
-        return self._uri not in self._seen and self._seen.isdisjoint(around)
+        return uri not in self._seen and self._failed.isdisjoint([self._uri, *shards.around(uri)])
 
     def _paths_to(self, uri: str) -> set[str]:
         if not (path := shards.member_path(uri)):

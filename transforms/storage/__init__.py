@@ -12,5 +12,5 @@ __all__ = [
     "DENIED", "MISSING", "OBJECT_STORES", "STORE_ERROR", "TEMPORARY_SUFFIX", "File", "Folder",
     "HttpFailure", "StoreError", "delete", "exists", "listing", "locate", "open_file", "options",
     "read_bytes", "time_limit", "translate", "translating", "uris", "using_options", "with_retries",
-    "write_bytes",
+    "write_bytes", "zip_names",
 ]  # fmt: skip

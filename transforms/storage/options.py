@@ -14,6 +14,7 @@ from typing import Any
 import fsspec
 
 from transforms.errors import UsageError
+from transforms.storage import uris
 
 VARIABLE = "CMFD_STORAGE_OPTIONS"
 
@@ -34,7 +35,7 @@ def using_options(pairs: Sequence[str], protocols: Iterable[str] = ()) -> Iterat
     """
     previous = exported()
     options = _options() | dict(map(_parse, pairs))
-    named = {"s3", "gs", "http", *protocols} - {"file", "zip", "tar"}
+    named = {"s3", "gs", "http", *protocols} - {"file", *uris.ARCHIVES}
     for key in options:
         if not _scope(key) and not any(_accepts(protocol, key) for protocol in sorted(named)):
             raise UsageError(

@@ -12,7 +12,7 @@ from os import stat_result
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeVar, cast
 
-from transforms.storage import clients, uris
+from transforms.storage import clients, uris, zip_names
 from transforms.storage.causes import MISSING
 from transforms.storage.failures import StoreError, time_limit, translating, with_retries
 from transforms.storage.remote_file import FIRST_RANGE_BYTES, RemoteFile
@@ -107,11 +107,11 @@ def _open_member(archive: BinaryIO, kind: str, name: str) -> IO[bytes]:
     if kind == "zip":
         zipped = zipfile.ZipFile(archive)
         infos = sorted(zipped.infolist(), key=lambda info: info.header_offset)
-        return zipped.open(_find_member(name, ((info.filename, info) for info in infos)))
+        return zipped.open(_find_member(name, ((zip_names.name_of(info), info) for info in infos)))
     tar = tarfile.open(  # noqa: SIM115 (it holds nothing but `archive`)
         fileobj=archive, ignore_zeros=True, encoding="utf-8", errors="backslashreplace"
     )
-    found = _find_member(name, ((info.name, info) for info in tar if info.isfile()))
+    found = _find_member(name, ((info.name, info) for info in tar if info.isfile() or info.islnk()))
     return cast(IO[bytes], tar.extractfile(found))
 
 

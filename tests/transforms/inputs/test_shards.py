@@ -1,9 +1,11 @@
 """Reading zip and tar files: whole, nested, cut short, damaged, and past their limits."""
 
+import io
 import random
 import struct
 import tracemalloc
 import zipfile
+import zlib
 from functools import partial
 
 import fsspec
@@ -11,7 +13,7 @@ import pytest
 
 from tests.archives import tarred, zipped
 from tests.scanning import honest
-from transforms import Limits, inputs
+from transforms import Limits, inputs, storage
 from transforms.inputs import shards
 from transforms.inputs.shards import entries
 from transforms.storage import listing
@@ -95,6 +97,81 @@ def test_a_damaged_tar_header_costs_one_member(unpack):
     }
 
 
+@pytest.mark.parametrize("blocks", [1, 2, 8])
+@pytest.mark.parametrize("lost", ["dir/0.jpg", "dir/1.jpg", "dir/3.jpg"])
+def test_a_zeroed_tar_header_is_no_silent_loss(unpack, lost, blocks):
+    data = bytearray(tarred({name: content * 20 for name, content in IMAGES.items()}))
+    start = data.index(lost.encode())
+    data[start : start + 512 * blocks] = bytes(512 * blocks)
+    found = unpack(bytes(data), "a.tar")
+    assert (found.pop(""), found.keys()) == ("corrupt", IMAGES.keys() - {lost})
+
+
+def test_zeros_are_padding_only_where_a_writer_puts_them(unpack):
+    whole = tarred({name: content * 20 for name, content in IMAGES.items()})
+    second, third = (whole.index(f"dir/{n}.jpg".encode()) for n in (1, 2))
+    assert unpack(whole[:second] + bytes(third - second) + whole[third:], "a.tar")[""] == "corrupt"
+    assert unpack(whole[:second].ljust(len(whole), b"\0"), "a.tar")[""] == "corrupt"
+    for harmless in (whole.ljust(1 << 20, b"\0"), whole + b"signature" * 99):
+        assert unpack(harmless, "a.tar").keys() == IMAGES.keys()
+
+
+@pytest.mark.parametrize("name", ["a.zip", "a.tar", "a.tgz", "a.livp", "a.eml", "a.msg"])
+@pytest.mark.parametrize("size", [100, 10240, 50_000])
+def test_a_shard_of_zeros_fails(unpack, name, size):
+    assert unpack(bytes(size), name) in ({"": "corrupt"}, {"": "truncated"})
+
+
+@pytest.mark.parametrize("compression", ["", "gz", "xz"])
+def test_a_hard_link_is_a_member(unpack, compression):
+    contents = {"./a.txt": b"a", "b.jpg": b"b", "1.jpg": "b.jpg", "2.jpg": "a.txt"}
+    data = tarred(contents | {"3.jpg": "2.jpg", "4.jpg": "lost"}, compression)
+    links = {"1.jpg": b"b", "2.jpg": b"a", "3.jpg": b"a", "4.jpg": "corrupt"}
+    assert unpack(data, "a.tar") == {"a.txt": None, "b.jpg": b"b"} | links
+    [uri] = (uri for uri in unpack(data, "a.tar", key=str) if "2.jpg" in uri)
+    assert inputs.read_any(uri) == storage.read_bytes(uri) == b"a"
+
+
+def test_a_zip_that_was_to_be_split(unpack):
+    (file := io.BytesIO()).write(b"PK\7\x08")
+    with zipfile.ZipFile(file, "a") as archive:
+        for name, data in IMAGES.items():
+            archive.writestr(name, data)
+    one_part = file.getvalue()
+    assert unpack(one_part) == unpack(one_part, "3f9a") == IMAGES
+    assert unpack(one_part[:-30]) == IMAGES | {"": "truncated"}
+    last_of_two = one_part[99:-18] + b"\1\0\1\0" + one_part[-14:]
+    assert unpack(last_of_two) == {"": "unsupported"}
+
+
+def test_a_zip_with_a_zeroed_start_keeps_its_other_members(unpack):
+    assert unpack(bytes(99) + zipped(IMAGES)[99:]) == IMAGES | {"dir/0.jpg": "corrupt"}
+
+
+@pytest.mark.parametrize(
+    ("written", "in_extra", "name"),
+    [
+        ("Müller.jpg".encode(), None, "Müller.jpg"),
+        ("Müller.jpg".encode("cp437"), None, "Müller.jpg"),
+        ("Мир.jpg".encode("cp866"), "Мир.jpg", "Мир.jpg"),
+    ],
+)
+def test_a_name_without_the_utf_8_flag(unpack, tmp_path, written, in_extra, name):
+    info = zipfile.ZipInfo("?" * len(written))
+    if in_extra:
+        field = struct.pack("<BI", 1, zlib.crc32(written)) + in_extra.encode()
+        info.extra = struct.pack("<HH", 0x7075, len(field)) + field
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr(info, b"a")
+    data = file.getvalue().replace(info.filename.encode(), written)
+    assert unpack(data[:-30]) == {name: b"a", "": "truncated"}
+    assert unpack(data) == {name: b"a"}
+    for stored in (name, written.decode("cp437")):  # the second by an earlier release
+        uri = f"zip://{stored}::file://{tmp_path}/a.zip"
+        assert inputs.read_any(uri) == b"a"
+    assert storage.read_bytes(f"zip://{name}::file://{tmp_path}/a.zip") == b"a"
+
+
 def test_what_a_member_is_taken_for(unpack):
     contents = {
         "a.json": b"{}",
@@ -105,7 +182,7 @@ def test_what_a_member_is_taken_for(unpack):
     assert unpack(zipped(contents)) == dict.fromkeys(contents) | {"3f9a": honest()}
     assert unpack(b"") == {"": "empty"}
     assert unpack(b"neither" * 200) == {"": "corrupt"}
-    assert unpack(zipped({})) == unpack(tarred({}), "a.tar") == {}
+    assert unpack(zipped({})) == unpack(tarred({}, "gz"), "a.tgz") == {}
     assert unpack(tarred({"a.jpg": b"a"}) + tarred({"b.jpg": b"b"})) == {
         "a.jpg": b"a",
         "b.jpg": b"b",

@@ -1,4 +1,4 @@
-"""What the readers of zip and tar files have in common, and the limits on one shard."""
+"""What the readers of shards have in common, and the limits on one shard."""
 
 import errno
 import lzma
@@ -44,6 +44,7 @@ class Entry(NamedTuple):
     size: int
     checksum: int | None  # CRC-32, if the archive records it
     open: Callable[[], IO[bytes]]
+    former_name: str | None = None  # by which Python's `zipfile`, and so older rows, may know it
 
 
 class Budget:

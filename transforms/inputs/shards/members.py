@@ -1,17 +1,18 @@
 """Go through a shard once, nested archives included, and say what each member is."""
 
 import io
+import re
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from typing import IO, NamedTuple
 
-from cmfd.decoding import HEAD_BYTES, Limits
+from cmfd.decoding import HEAD_BYTES, Limits, too_many_bytes
 from transforms import storage
 from transforms.inputs import kinds
 from transforms.inputs.kinds import Kind
-from transforms.inputs.shards import names, tars, zips
+from transforms.inputs.shards import attached, names, tars, zips
 from transforms.inputs.shards.entries import (
     MAX_DEPTH,
     Budget,
@@ -23,6 +24,7 @@ from transforms.inputs.shards.entries import (
 from transforms.storage import File, StoreError, listing, uris
 
 _PIECE_BYTES = 1 << 14  # of LZMA in a zip file, this much may unpack to 100 MB in one step
+_DOWNLOAD_BYTES = 1 << 22
 
 
 class Member(NamedTuple):
@@ -32,16 +34,22 @@ class Member(NamedTuple):
         file: Its URI is the public one.
         needs_row: True for an image, and for an archive that could not be read to its end.
         read: Gives the bytes or raises `Unreadable`, until the next member is asked for.
+        is_pdf: Whether it is a PDF, which follows its attachments. Any other member that others
+            lie in stands for a failure.
     """
 
     file: File
     needs_row: bool
+    is_pdf: bool = False
     read: Callable[[], bytes] = bytes
 
 
-def members(shard: File, limits: Limits) -> Iterator[Member]:
-    """Each file in `shard`, and then the shard itself if it fails. Raises StoreError."""
-    walk = _Walk(shard, limits).members()
+def members(shard: File, limits: Limits, wanted: Collection[str] = ()) -> Iterator[Member]:
+    """Each file in `shard`, and then the shard itself if it fails or is a PDF. Raises StoreError.
+
+    If only some members are `wanted`, the nested shards that hold none of them stay shut.
+    """
+    walk = _Walk(shard, limits, wanted).members()
     while True:
         with storage.time_limit(limits.timeout):  # for each member, and not for scanning it
             member = next(walk, None)
@@ -60,7 +68,7 @@ def read_members(
         by_shard[outer][names.rehomed(links, uris.public(outer))] = uri
     for outer, wanted in by_shard.items():
         size = getattr(listing.describe(outer), "size", None)
-        for member in members(File(outer, size), Limits(max_bytes=max_bytes)):
+        for member in members(File(outer, size), Limits(max_bytes=max_bytes), list(wanted)):
             if uri := wanted.pop(member.file.uri, ""):
                 try:
                     yield uri, member.read()
@@ -70,13 +78,24 @@ def read_members(
                 break
 
 
+def read_any(uri: str, max_bytes: int = Limits.max_bytes) -> bytes:
+    """The bytes of a file, or of a member of at most `max_bytes`. Raises StoreError."""
+    if not names.is_member(uri):
+        return storage.read_bytes(uri)
+    for _, content in read_members([uri], max_bytes):
+        if isinstance(content, bytes):
+            return content
+        raise StoreError("read", uri, content.status, content.error)
+    raise StoreError("read", uri, storage.MISSING, "its shard holds no such member")
+
+
 def failed(file: File, problem: Unreadable | StoreError) -> Member:
     """A member, or a shard, that gets a row for its `problem`."""
 
     def read() -> bytes:
         raise _as_unreadable(problem)
 
-    return Member(file, True, read)
+    return Member(file, True, read=read)
 
 
 def _as_unreadable(problem: Unreadable | StoreError) -> Unreadable:
@@ -86,8 +105,10 @@ def _as_unreadable(problem: Unreadable | StoreError) -> Unreadable:
 
 
 class _Walk:
-    def __init__(self, shard: File, limits: Limits) -> None:
+    def __init__(self, shard: File, limits: Limits, wanted: Collection[str]) -> None:
         self._shard, self._limits, self._budget = shard, limits, Budget(shard.size or 0)
+        self._wanted = set(wanted)
+        self._to_open = {each for uri in wanted for each in names.around(uri)}
 
     def members(self) -> Iterator[Member]:
         uri = self._shard.uri
@@ -101,44 +122,77 @@ class _Walk:
     def _archive(self, archive: File, file: IO[bytes], depth: int) -> Iterator[Member]:
         head = file.read(HEAD_BYTES)
         file.seek(0)
-        is_zip = kinds.ZIP_START.match(head)
-        entries = (
-            zips.entries(file, self._budget) if is_zip else tars.entries(file, head, self._budget)
-        )
-        links, outer = names.split(archive.uri)
-        seen: Counter[str] = Counter()
         try:
-            if not head:
-                raise Unreadable("empty", "the file is empty")
-            with naming_damage():
-                for entry in entries:
-                    # An archive may hold a name twice. fsspec passes over leading slashes.
-                    name = entry.name.lstrip("/")
-                    link = f"{'zip' if is_zip else 'tar'}://{'/' * seen[name]}{name}"
-                    seen[name] += 1
-                    yield from self._entry(names.rehomed([link, *links], outer), entry, depth)
+            protocol = _protocol(archive, head)
+            if protocol == "pdf":
+                yield from self._pdf(archive, self._whole(archive, file), depth)
+            elif protocol == "zip":
+                yield from self._members(archive, protocol, zips.entries(file, self._budget), depth)
+            elif protocol == "tar":
+                entries = tars.entries(file, head, self._limits.max_bytes, self._budget)
+                yield from self._members(archive, protocol, entries, depth)
+            else:
+                data = self._whole(archive, file)
+                entries = attached.entries(protocol, data, self._limits, self._budget)
+                yield from self._members(archive, protocol, entries, depth)
         except Unreadable as problem:
             yield failed(archive, problem)
 
-    def _entry(self, uri: str, entry: Entry, depth: int) -> Iterator[Member]:
+    def _pdf(self, pdf: File, data: bytes, depth: int) -> Iterator[Member]:
+        """The PDF comes last, so that once it has a row, its attachments have too."""
+        entries = attached.entries("pdf", data, self._limits, self._budget)
+        try:
+            if depth > MAX_DEPTH and next(entries, None):
+                raise _too_deep()
+            yield from self._members(pdf, "pdf", entries, depth)
+        except Unreadable as problem:  # its pages are still to be scanned, and take its own row
+            yield failed(File(_link("pdf", "attachments", pdf), None, pdf.version), problem)
+        yield Member(pdf, True, is_pdf=True, read=lambda: data)
+
+    def _members(
+        self, archive: File, protocol: str, entries: Iterable[Entry], depth: int
+    ) -> Iterator[Member]:
+        seen: Counter[str] = Counter()
+        with naming_damage():
+            for entry in entries:
+                # An archive may hold a name twice. fsspec passes over leading slashes.
+                name = entry.name.lstrip("/")
+                uri = _link(protocol, "/" * seen[name] + name, archive)
+                seen[name] += 1
+                if entry.former_name not in (None, entry.name):
+                    former = _link(protocol, str(entry.former_name), archive)
+                    uri = former if former in self._wanted or former in self._to_open else uri
+                yield from self._entry(
+                    uri, entry, depth, is_unpacked=protocol not in ("zip", "tar")
+                )
+
+    def _entry(self, uri: str, entry: Entry, depth: int, is_unpacked: bool) -> Iterator[Member]:
         file, name = File(uri, entry.size, _version(entry.size, entry.checksum)), uris.name(uri)
         kind, content = kinds.by_name(name), _Content(entry, self._limits, self._budget)
         try:
-            if kind is Kind.UNKNOWN:
-                kind = kinds.by_content(name, content.head())
+            if kind is Kind.UNKNOWN or is_unpacked or kinds.suffix(name) == ".pdf":
+                found = kinds.by_content(name, content.head())
+                kind = found if kind in (Kind.UNKNOWN, Kind.OTHER) or found is Kind.PDF else kind
             if kind is Kind.OTHER:
-                yield Member(file, False, partial(self._read, content))
+                yield Member(file, False, read=partial(self._read, content))
                 return
             if entry.checksum is None:
                 file = file._replace(version=_version(entry.size, zlib.crc32(content.whole())))
-            if kind is Kind.IMAGE:
-                yield Member(file, True, partial(self._read, content))
-            elif depth < MAX_DEPTH:
+            if kind is Kind.IMAGE or (self._to_open and uri not in self._to_open):
+                yield Member(file, True, read=partial(self._read, content))
+            elif depth < MAX_DEPTH or kind is Kind.PDF:
                 yield from self._archive(file, io.BytesIO(content.whole()), depth + 1)
             else:
-                raise Unreadable("too_large", f"archives are nested more than {MAX_DEPTH} deep")
+                raise _too_deep()
         except Unreadable as problem:
             yield failed(file, problem)
+
+    def _whole(self, archive: File, file: IO[bytes]) -> bytes:
+        limit, data = self._limits.max_bytes, io.BytesIO()
+        while max(archive.size or 0, data.tell()) <= limit:
+            if not data.write(file.read(_DOWNLOAD_BYTES)):
+                return data.getvalue()
+        raise _too_large(limit)
 
     def _read(self, content: "_Content") -> bytes:
         with storage.time_limit(self._limits.timeout):
@@ -165,8 +219,7 @@ class _Content:
     def whole(self) -> bytes:
         limit = self._max_bytes
         if self._entry.size > limit or len(data := self._unpack(limit + 1)) > limit:
-            error = f"the file is larger than the limit of {limit:,} bytes (see --max-bytes)"
-            raise Unreadable("too_large", error)
+            raise _too_large(limit)
         return data
 
     def _unpack(self, size: int) -> bytes:
@@ -174,9 +227,34 @@ class _Content:
             self._stream = self._stream or self._entry.open()
             while piece := self._stream.read(min(_PIECE_BYTES, max(size - self._data.tell(), 0))):
                 self._data.write(piece)
-                if self._entry.checksum is not None:  # a tar file is counted as a whole
+                if self._entry.checksum is not None:  # the others are counted as a whole
                     self._budget.count_bytes(len(piece))
         return self._data.getvalue()
+
+
+def _protocol(archive: File, head: bytes) -> str:
+    """What to read a shard as. One with a damaged start is taken for what its name says."""
+    if not head:
+        raise Unreadable("empty", "the file is empty")
+    if protocol := kinds.shard_by_content(head):
+        return protocol
+    protocol = kinds.shard_by_name(uris.name(archive.uri))
+    if archive.size is None and not (protocol == "eml" and re.match(rb"\W*[\w-]+: ", head)):
+        raise Unreadable("not_an_image", "the reply is no archive, and may have no end")
+    return protocol
+
+
+def _link(protocol: str, name: str, archive: File) -> str:
+    links, outer = names.split(archive.uri)
+    return names.rehomed([f"{protocol}://{name}", *links], outer)
+
+
+def _too_deep() -> Unreadable:
+    return Unreadable("too_large", f"archives are nested more than {MAX_DEPTH} deep")
+
+
+def _too_large(limit: int) -> Unreadable:
+    return Unreadable("too_large", too_many_bytes(limit).message)
 
 
 def _version(size: int, checksum: int | None) -> str:

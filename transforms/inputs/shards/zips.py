@@ -10,10 +10,12 @@ from functools import partial
 from typing import IO
 
 from transforms.inputs.shards.entries import Budget, Entry, Unreadable, cut_short
+from transforms.storage import zip_names
 
 _HEADER = struct.Struct("<4s2xHH4xIIIHH")  # the one before each file
 _HEADER_MARK, _DESCRIPTOR_MARK = b"PK\3\4", b"PK\7\x08"
-_ENCRYPTED, _SIZES_FOLLOW, _UTF_8 = 0x1, 0x8, 0x800  # flags
+_SPLIT_MARKS = (_DESCRIPTOR_MARK, b"PK00")  # before the first header, if it might have been split
+_ENCRYPTED, _SIZES_FOLLOW = 0x1, 0x8  # flags
 _SIZE_IS_IN_EXTRA, _ZIP64_EXTRA = 0xFFFFFFFF, b"\1\0\x10\0"
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _PIECE_BYTES = 1 << 16
@@ -21,28 +23,39 @@ _PIECE_BYTES = 1 << 16
 
 def entries(file: IO[bytes], budget: Budget) -> Iterator[Entry]:
     """Raises `Unreadable` after the last whole file, if the archive has lost its directory."""
-    directory = _directory(file, budget)
-    for info in _salvaged(file, budget) if directory is None else directory:
-        if info.file_size or not info.filename.endswith("/"):
-            yield Entry(info.filename, info.file_size, info.CRC, partial(_open, file, info))
+    lead = file.read(2 * len(_HEADER_MARK))
+    first = len(_HEADER_MARK) if lead.startswith(_SPLIT_MARKS) else 0
+    start = first if lead[first:].startswith(_HEADER_MARK) else None
+    directory = _directory(file, start, budget)
+    if directory is None and start is None:
+        raise Unreadable("corrupt", "the file is no zip archive, or is damaged at both ends")
+    for info in _salvaged(file, first, budget) if directory is None else directory:
+        name = zip_names.name_of(info)
+        if info.file_size or not name.endswith("/"):
+            yield Entry(name, info.file_size, info.CRC, partial(_open, file, info), info.filename)
     if directory is None:
         raise cut_short()
 
 
-def _directory(file: IO[bytes], budget: Budget) -> list[zipfile.ZipInfo] | None:
-    """The members in the order in which they lie, or None if the directory is lost or damaged."""
+def _directory(file: IO[bytes], start: int | None, budget: Budget) -> list[zipfile.ZipInfo] | None:
+    """The members in the order in which they lie, or None if the directory is lost or damaged.
+
+    `start` is the offset of the first header, if the file begins as a zip file does.
+    """
     try:
         # The end record has the count. Parsing a directory of millions would fill the memory.
         end = zipfile._EndRecData(file)  # type: ignore[attr-defined]
         declared = end[zipfile._ECD_ENTRIES_TOTAL] if end else 0  # type: ignore[attr-defined]
+        if end and end[zipfile._ECD_DISK_NUMBER] and start is None:  # type: ignore[attr-defined]
+            advice = "join them with `zip -s 0 NAME.zip --out whole.zip`"
+            raise Unreadable("unsupported", f"the archive is split into several files; {advice}")
         budget.count_members(declared)
         infos = sorted(zipfile.ZipFile(file).infolist(), key=lambda info: info.header_offset)
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         return None
     budget.count_members(len(infos) - declared)
-    file.seek(0)
     # Near the place of a cut, there may be the directory of a zip file inside this one.
-    is_ours = file.read(4) != _HEADER_MARK or (infos and infos[0].header_offset == 0)
+    is_ours = start is None or (infos and infos[0].header_offset == start)
     return infos if is_ours and len(infos) >= declared else None
 
 
@@ -62,9 +75,9 @@ def _open(file: IO[bytes], info: zipfile.ZipInfo) -> IO[bytes]:
     return bz2.BZ2File(zipfile.ZipExtFile(file, "r", packed))  # type: ignore[call-overload]
 
 
-def _salvaged(file: IO[bytes], budget: Budget) -> Iterator[zipfile.ZipInfo]:
+def _salvaged(file: IO[bytes], offset: int, budget: Budget) -> Iterator[zipfile.ZipInfo]:
     """The whole files, found by going from one header to the next."""
-    end, offset = file.seek(0, io.SEEK_END), 0
+    end = file.seek(0, io.SEEK_END)
     while info := _header(file, offset):
         start = file.tell()
         offset = _descriptor(file, info) if info.flag_bits & _SIZES_FOLLOW else 0
@@ -87,9 +100,10 @@ def _header(file: IO[bytes], offset: int) -> zipfile.ZipInfo | None:
         return None
     if packed == _SIZE_IS_IN_EXTRA and len(sizes := extra.partition(_ZIP64_EXTRA)[2]) >= 16:
         size, packed = struct.unpack_from("<QQ", sizes)
-    info = zipfile.ZipInfo(name.decode("utf-8" if flags & _UTF_8 else "cp437", "replace"))
+    info = zipfile.ZipInfo(name.decode("utf-8" if flags & zip_names.UTF_8 else "cp437", "replace"))
     info.header_offset, info.flag_bits, info.compress_type = offset, flags, method
     info.CRC, info.compress_size, info.file_size = checksum, packed, size
+    info.extra = extra
     return info
 
 
