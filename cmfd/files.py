@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 from cmfd import detector
 from cmfd.across_files import fingerprint_frame
 from cmfd.decoding import (
+    Decoded,
     Limits,
     Part,
     PictureQueue,
@@ -32,7 +33,6 @@ from cmfd.findings import (
 from cmfd.geometry import slices
 from cmfd.parts import join_parts
 from cmfd.regions import apply_threshold, repeated_by_design
-from cmfd.scene import Scene, prepare
 from cmfd.settings import Settings, resolve
 from cmfd.steps import COMPARE, FrameFingerprint, Next, Plan, Step, to_result
 
@@ -83,6 +83,7 @@ class FileSearch:
 
     def __init__(self, data: bytes, limits: Limits, fingerprints: bool = False) -> None:
         self._wants_fingerprints = fingerprints
+        self._to_fingerprint: tuple[Decoded, ...] = ()
         self._queue = PictureQueue(data, limits.max_pixels, limits.max_frames)
         self.next: Next | None = Next("read", self._queue.next_frame if self._queue else 0)
         self._work: Any = None  # what the latest stage made of the current picture
@@ -116,18 +117,14 @@ class FileSearch:
                 self._move_on(frame)
                 return Step(stage, frame, error=error, next=self.next)
         elif stage in _MATCHING:
+            step = step._replace(fingerprints=self._fingerprints(settings))
             if not self._part and self._queue.choose_parts(keep_frame=settings.split_panels):
-                if self._wants_fingerprints:  # of the frame, which is not searched itself
-                    step = step._replace(
-                        fingerprints=self._fingerprints(prepare(self._work), settings)
-                    )
                 self._read(frame)
             function, following = _MATCHING[stage]
             self._work = function(self._work, settings)
             step, self.next = step._replace(found=len(self._work)), Next(following, frame)
         elif stage == "localize":
-            fingerprints = self._fingerprints(self._work.scene, settings)
-            step = step._replace(results=(self._localize(settings),), fingerprints=fingerprints)
+            step = step._replace(results=(self._localize(settings),))
             self._move_on(frame)
         else:
             step, self.next = Step("localize", results=tuple(self._compare(settings))), None
@@ -145,6 +142,8 @@ class FileSearch:
         height, width = picture.pixels.shape[:2]
         self._picture, self._part = (frame, (width, height), picture.channel), picture.part
         self._work, self.next = picture.pixels, Next("keypoints", frame)
+        if self._wants_fingerprints and not (picture.part or picture.channel):
+            self._to_fingerprint = picture, *self._queue.rest_of_frame
         return None
 
     def _move_on(self, frame: int) -> None:
@@ -153,12 +152,13 @@ class FileSearch:
         else:
             self.next = Next(COMPARE, frame) if len(self._panels.shapes) > 1 else None
 
-    def _fingerprints(self, scene: Scene, settings: Settings) -> tuple[FrameFingerprint, ...]:
-        (frame, _, channel), queue = self._picture, self._queue
-        if channel or self._part or not self._wants_fingerprints:
+    def _fingerprints(self, settings: Settings) -> tuple[FrameFingerprint, ...]:
+        """Those of a frame that has just been read."""
+        (pictures, self._to_fingerprint), queue = (self._to_fingerprint, ()), self._queue
+        if not pictures:
             return ()
-        is_whole_file = queue.frames == 1 and not queue.places[frame]
-        return fingerprint_frame(scene, frame, settings.split_panels, is_whole_file)
+        is_whole_file = queue.frames == 1 and not queue.places[pictures[0].frame]
+        return fingerprint_frame(pictures, settings.split_panels, is_whole_file)
 
     def _localize(self, settings: Settings) -> FrameResult:
         """Finish the current picture, and give its frame's result so far."""

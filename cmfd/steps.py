@@ -63,7 +63,7 @@ class Step(NamedTuple):
     panel_figures: bool = False
     """In the last step: whether a caption lists panels, which the settings did not compare."""
     fingerprints: tuple[FrameFingerprint, ...] = ()
-    """Of the frame that was just localized, if the search was asked for them."""
+    """Of the frame that was just read, if the search was asked for them."""
     next: Next | None = None
     seconds: float = 0.0
     """Filled in by a caller that times the steps."""

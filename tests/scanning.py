@@ -11,8 +11,9 @@ from unittest import mock
 
 import numpy as np
 import pyarrow.parquet as pq
+import skimage.data
 import tifffile
-from PIL import Image
+from PIL import Image, ImageOps
 
 from transforms.sandbox import pool
 
@@ -54,6 +55,16 @@ def forged(seed=0):
     pixels = texture(seed, 180, 220).copy()
     pixels[COPY] = pixels[SOURCE]
     return png(pixels)
+
+
+def photo(name, crop=0.0, mirrored=False, quality=90):
+    """One of scikit-image's photos as a small JPEG, less a share `crop` on each side."""
+    picture = Image.fromarray(getattr(skimage.data, name)())
+    picture.thumbnail((400, 400))
+    picture = ImageOps.crop(picture, round(crop * min(picture.size)))
+    picture = ImageOps.mirror(picture) if mirrored else picture
+    picture.save(file := io.BytesIO(), "JPEG", quality=quality)
+    return file.getvalue()
 
 
 def tiff_pages(*pages, damaged=None):

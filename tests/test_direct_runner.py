@@ -21,6 +21,7 @@ from pipelines.scan import Scan, build
 from tests.examples import API, examples
 from tests.scanning import findings, forged, honest, stored_rows, write
 from transforms.inputs import Columns
+from transforms.matching import AcrossFiles
 
 ENGINES = {"fallback": fn_runner.RunnerResult, "prism": portable_runner.PipelineResult}
 PHOTOS = {"a/forged.png": forged(), "b/honest.png": honest(), "empty.png": b""}
@@ -89,6 +90,7 @@ def test_the_scan_graph_gives_the_commands_rows_and_then_resumes(options, tmp_pa
 
     (manifest := tmp_path / "claims.csv").write_text("claim,uri\n007,in/a\n")
     kept = {"manifests": (str(manifest),), "manifest_columns": Columns(keep=("claim",))}
+    kept["across"] = AcrossFiles()
 
     def run():
         with beam.Pipeline(options=options()) as pipeline:
@@ -98,8 +100,9 @@ def test_the_scan_graph_gives_the_commands_rows_and_then_resumes(options, tmp_pa
 
     assert run() == (3, 0, 1)
     assert findings(stored_rows(output)) == findings(stored_rows(tmp_path / "expected"))
-    write(photos, {"new.png": honest(1)})
-    assert run() == (1, 3, 0)
+    write(photos, {"new.png": forged()})
+    assert run() == (1, 3, 1)
+    assert pq.read_table(output / "pairs")["kind"].to_pylist() == ["identical"]
     assert len(stored_rows(output)) == 4
     assert pq.read_table(output / "entries")["claim"].to_pylist() == ["007"]
     assert not list((output / "pending").iterdir())

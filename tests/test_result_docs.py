@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 from tests.scanning import forged, honest, write
-from transforms.results import schema
+from transforms.results import fingerprints, pairs, schema
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -60,6 +60,8 @@ def test_the_format_is_still_version_1():
         ("results.md", "Columns of `results`", schema.RESULTS.names),
         ("results.md", "Columns of `runs`", schema.RUNS.names),
         ("results.md", "Columns of `marks`", schema.MARKS.names),
+        ("reuse.md", "Columns of `pairs`", pairs.SCHEMA.names),
+        ("reuse.md", "Columns of `fingerprints`", fingerprints.SCHEMA.names),
     ],
 )
 def test_every_name_is_documented(page, heading, names):

@@ -91,7 +91,7 @@ def _reconcile(group: Group, search: Search) -> Iterator[Any]:
 
 
 class _Batches(beam.DoFn):
-    """Write rows to `fingerprints/` in large batches. Gives a `Tally` for each bundle."""
+    """Write rows to `fingerprints/` in large batches. A `Tally` marks the end of a bundle."""
 
     def __init__(self, search: Search) -> None:
         self._search = search
@@ -113,11 +113,8 @@ class _Batches(beam.DoFn):
             self._commit()
 
     def _add(self, rows: list[Row]) -> list[Any]:
-        """Take the rows of one file; none if it has failed again. Returns what `_commit` gives."""
+        """Take the rows of one file. Returns what `_commit` gives."""
         self._rows += rows
-        self._tally.sums[
-            "fingerprinted" if rows and not rows[0]["error"] else "not_fingerprinted"
-        ] += 1
         is_due = time.monotonic() - self._since >= COMMIT_SECONDS
         return self._commit() if is_due or len(self._rows) >= MAX_COMMIT_ROWS else []
 
@@ -151,7 +148,8 @@ class _Backfill(_Batches):
 
     def process(self, missing: Any) -> Iterator[Any]:
         for file, rows in backfill.fingerprint(missing, self._search):
-            self._files[file.uri] = file
+            self._files[file.uri], is_done = file, rows and not rows[0]["error"]
+            self._tally.sums["fingerprinted" if is_done else "not_fingerprinted"] += 1
             yield from self._add(rows)
 
     def _announce(self, table: Table, rows: list[Row]) -> list[Any]:

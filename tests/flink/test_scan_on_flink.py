@@ -122,6 +122,21 @@ def test_a_manifests_columns_and_the_flagged_files_are_kept(cluster, s3_server, 
     assert s3_server.fs.cat_file(f"{bucket}/out/kept_files/{row['sha256']}") == image
 
 
+def test_pictures_are_compared_across_files(cluster, s3_server, start, read):
+    bucket, cup = s3_server.new_bucket(), scanning.photo("coffee")
+    files = {"a.jpg": cup, "b.jpg": cup, "c.jpg": scanning.photo("coffee", crop=0.1)}
+    s3_server.put(bucket, {f"in/{name}": data for name, data in files.items()})
+    options = "--across-files", "--fail-on-forgery", "--preset=fast"
+    outcome = finish(start(bucket, *options, *cluster.beam_args, *cluster.pool_args))
+
+    assert outcome.status == 3, outcome.err
+    found = {
+        ("".join(sorted(row[end][-5] for end in ("uri", "other_uri"))), row["on_pixels"])
+        for row in read(f"{bucket}/out/pairs")
+    }
+    assert found == {("ab", True), ("ac", True)}
+
+
 def test_a_second_run_scans_only_what_is_new(first_scan, cluster, s3_server, start, read):
     bucket = first_scan.bucket
     s3_server.put(bucket, {"in/new.png": forged(7), "in/honest/0.png": honest(99, width=64)})

@@ -1,18 +1,15 @@
 """Scans with --across-files: a first night, later ones, groups, and another output."""
 
 import hashlib
-import io
 import shutil
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
-from PIL import Image, ImageOps
-from skimage import data
 
 from tests import stores
 from tests.archives import zipped
-from tests.scanning import stored_rows, write
+from tests.scanning import photo, stored_rows, write
 from transforms import read_runs
 from transforms.errors import UserError
 from transforms.matching import joining
@@ -20,15 +17,6 @@ from transforms.results import pairs
 
 FAST = "--preset", "fast"
 ACROSS = *FAST, "--across-files", "--fail-on-forgery"
-
-
-def photo(name, crop=0.0, mirrored=False, quality=90):
-    picture = Image.fromarray(getattr(data, name)())
-    picture.thumbnail((400, 400))
-    picture = ImageOps.crop(picture, round(crop * min(picture.size)))
-    picture = ImageOps.mirror(picture) if mirrored else picture
-    picture.save(file := io.BytesIO(), "JPEG", quality=quality)
-    return file.getvalue()
 
 
 def name(uri):

@@ -4,7 +4,6 @@ Rows are only ever added. A file's name starts with the id of the run that found
 """
 
 import hashlib
-import heapq
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
@@ -99,9 +98,12 @@ def run_columns(output: str, run_ids: Collection[str]) -> dict[str, Any]:
             for batch in folder.read_batches(file, [*_BEST_COLUMNS, "on_pixels"], of=SCHEMA):
                 count += len(batch)
                 unconfirmed += batch["on_pixels"].false_count
-                best = heapq.nsmallest(
-                    tally.MOST_NAMED,
-                    best + batch.select(_BEST_COLUMNS).to_pylist(),
-                    key=lambda row: (-row["score"], row["uri"], row["other_uri"]),
-                )
+                best = _best(best + batch.select(_BEST_COLUMNS).to_pylist())
     return {"pairs": count, "pairs_unconfirmed": unconfirmed, "best_pairs": best}
+
+
+def _best(rows: list[Row]) -> list[Row]:
+    """The few that score highest, with one for each earlier file, so that no family fills them."""
+    rows.sort(key=lambda row: (-row["score"], row["uri"], row["other_uri"]))
+    first_of = {row["other_uri"]: row for row in reversed(rows)}
+    return [row for row in rows if first_of[row["other_uri"]] is row][: tally.MOST_NAMED]

@@ -128,6 +128,10 @@ def test_the_flex_template_launches_a_scan(offline, dataflow_jobs, monkeypatch):
         "manifest": "gs://archive/list.csv",
         "uri_columns": "front,back",
         "keep_columns": "claim",
+        "across_files": "true",
+        "group": "claim",
+        "against": "gs://results/earlier",
+        "allow_empty": "true",
         "keep_flagged": "true",
         "output": "gs://results/photos",
         "sdk_container_image": IMAGE,
@@ -156,7 +160,9 @@ def test_the_flex_template_launches_a_scan(offline, dataflow_jobs, monkeypatch):
         runpy.run_path(str(TEMPLATE / "launch.py"), run_name="__main__")
 
     ((scan,), (job,)) = scans, dataflow_jobs
-    assert scan.locations == tuple(parameters[name] for name in ("input", "manifest", "output"))
+    places = "input", "manifest", "output", "against"
+    assert scan.locations == tuple(parameters[name] for name in places)
+    assert (scan.across.group, scan.allow_empty) == ("claim", True)
     assert (scan.settings, scan.rescan) == (replace(cmfd.PRESETS["fast"], threshold=0.7), True)
     assert (scan.manifest_columns, scan.keep_flagged) == ((("front", "back"), ("claim",)), True)
     assert job.proto.name == "cmfd-audit"
