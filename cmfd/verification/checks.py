@@ -27,6 +27,8 @@ MIN_GATE_LOG_ODDS = -2.4  # log odds below which a cluster is not checked
 MIN_GATE_AFTER_CLONE = -0.5
 # Steers the search in place of the user's threshold, which must not change a score.
 PASSING_SCORE = 0.5
+INK_FLAT, INK_TWO_TONES = 0.4, 0.7  # shares of a window and of its region, past which it is ink
+INK_PENALTY = 2.0  # log odds that such a pair loses
 MAX_COPIES = 16
 MANY_MATCHES = 40
 SAME_CLUSTER_PIXELS = 3  # pixels within which a cluster is the same as one that has been checked
@@ -53,9 +55,12 @@ def kind_log_odds(model: Model, evidence: Mapping[str, Any]) -> tuple[np.ndarray
     """The (n,) log odds that each of n pairs is a clone, and the (n,) that it is a panel.
 
     Each needs two answers to hold: that the pixels are the same, and which of the two kinds it is.
+    Ink on blank paper is left to the finder of characters: the judge has met too few lone words.
     """
     same, apart = model.judge(evidence), model.panel(evidence)
-    return _both(same, -apart), _both(same, apart)
+    ink = np.greater(evidence["window_flat"], INK_FLAT)
+    ink &= np.greater(evidence["region_two_tones"], INK_TWO_TONES)
+    return _both(same, -apart) - INK_PENALTY * ink, _both(same, apart)
 
 
 def _both(first: np.ndarray, second: np.ndarray) -> np.ndarray:

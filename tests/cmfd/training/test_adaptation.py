@@ -4,11 +4,11 @@ from cmfd.training import adaptation, calibration
 from cmfd.training.judging import KEYPOINTS, CheckedPairs
 from cmfd.verification import Classifier, load_model
 
-NAMES = ["vivid", "area", "fine"]
+NAMES = ["vivid", "window_flat", "region_two_tones"]
 
 
 def case(rng, vivid, clone, judge=KEYPOINTS):
-    evidence = [[rng.normal(vivid, 0.3), *rng.normal(size=2)]]
+    evidence = [[rng.normal(vivid, 0.3), *rng.uniform(0, 0.4, 2)]]
     return {judge: CheckedPairs(NAMES, evidence, [clone], [0], [])}
 
 
