@@ -137,7 +137,8 @@ def _photometric(page: TiffPage) -> int:
     """Zeiss calls two dyes RGB, and gives 16-bit samples a palette for 8 bits."""
     is_short = page.photometric == PHOTOMETRIC.RGB and page.samplesperpixel < 3
     if page.photometric == PHOTOMETRIC.PALETTE and page.bitspersample > 8:
-        is_short = page.parent.is_lsm or np.size(page.colormap) < 3 << page.bitspersample
+        entries = 0 if page.colormap is None else page.colormap.shape[-1]
+        is_short = page.parent.is_lsm or entries < 2**page.bitspersample
     return PHOTOMETRIC.MINISBLACK if is_short else page.photometric
 
 

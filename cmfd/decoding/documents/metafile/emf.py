@@ -58,9 +58,9 @@ def _drawn(kind: int, record: memoryview) -> list[Piece]:
         return dib.with_rows(*numbers(72)).drawn(None, bounds, COPY)
     if kind == _STRETCH_DIB:
         source, target = Rect.at(*numbers(32, 36, 40, 44)), Rect.at(*numbers(24, 28, 72, 76))
-        return dib.drawn(source, bounds or target, *numbers(68), from_bottom=True)
+        return dib.drawn(source, bounds or target, numbers(68)[0], from_bottom=True)
     source = Rect.at(*numbers(44, 48, *((32, 36) if kind in (_BLT, _MASK_BLT) else (100, 104))))
-    return dib.drawn(source, bounds or Rect.at(*numbers(24, 28, 32, 36)), *numbers(40))
+    return dib.drawn(source, bounds or Rect.at(*numbers(24, 28, 32, 36)), numbers(40)[0])
 
 
 def _records(data: bytes) -> Iterator[tuple[int, memoryview]]:

@@ -64,8 +64,8 @@ def _figures(section: Section) -> Iterator[_Figure]:
         for item in section
         if (not item.is_template if isinstance(item, Placement) else _ends_figure(item, is_slide))
     ]
-    runs = [list(run) for _, run in groupby(items, key=type)]
-    for before, run, after in zip([[""], *runs], runs, [*runs[1:], [""]], strict=False):
+    runs: list[Section] = [[""], *(list(run) for _, run in groupby(items, key=type)), [""]]
+    for before, run, after in zip(runs, runs[1:], runs[2:], strict=False):
         if pictures := [item for item in run if isinstance(item, Placement)]:
             yield _Figure(pictures, _caption(str(before[-1])), _caption(str(after[0])))
 
