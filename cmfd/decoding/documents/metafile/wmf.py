@@ -12,7 +12,7 @@ _PLACEABLE, _PLACEABLE_BYTES, _HEADER_BYTES = b"\xd7\xcd\xc6\x9a", 22, 18
 _END, _WINDOW_ORIGIN, _WINDOW_EXTENT, _PATTERN_BRUSH = 0, 0x020B, 0x020C, 0x0142
 _DIB_BLT, _DIB_STRETCH_BLT, _STRETCH_DIB, _DIB_TO_DEVICE = 0x0940, 0x0B41, 0x0F43, 0x0D33
 _DEVICE_BLTS = {0x0922: 18, 0x0B23: 22}  # where each gives the size of its bitmap
-_DIB_PATTERN = b"\x05\0"
+_DEVICE_PATTERN = b"\x03\0"  # the one style of brush whose bitmap is no DIB
 
 
 def pieces_in(data: bytes) -> tuple[list[Piece], Rect]:
@@ -25,7 +25,7 @@ def pieces_in(data: bytes) -> tuple[list[Piece], Rect]:
             top, left = struct.unpack_from("<2h", body)
         elif kind == _WINDOW_EXTENT:
             height, width = struct.unpack_from("<2h", body)
-        elif kind == _PATTERN_BRUSH and body[:2] == _DIB_PATTERN:
+        elif kind == _PATTERN_BRUSH and body[:2] != _DEVICE_PATTERN:
             pieces += Dib.packed(body[4:]).drawn(None, None, operation=0)
         elif kind in _DEVICE_BLTS and has_bitmap:
             size = struct.unpack_from("<2h", body, _DEVICE_BLTS[kind])
