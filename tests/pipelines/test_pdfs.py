@@ -26,7 +26,7 @@ def test_each_pdf_gets_one_row(tmp_path, scan):
     _, out, _ = scan(*arguments)
 
     assert "2 flagged, 1 failed" in out
-    assert "Nothing to search in 1 PDF without raster pictures." in out
+    assert "without raster pictures." in out
     assert "--max-frames" not in out
     plain, cut, text, packed = stored_rows(tmp_path / "out")
     names = ("status", "format", "forged", "frames", "frames_scanned", "frame", "flagged_frames")

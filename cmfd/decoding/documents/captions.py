@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 # "Figure 2", "FIG. 2", "Figure S3", "Extended Data Fig. 4", "Figure 1—figure supplement 2".
 LABEL = re.compile(
-    r"(?P<series>(?:Extended\s+Data|Suppl(?:ementa(?:ry|l)|\.)?|Supp\.|Supporting|Appendix|SI)\s+)?"
-    r"(?:Fig(?:ure)?|F I G U R E)\s*\.?\s*(?P<number>(?:S|EV|[A-E])?\.?\s?\d{1,3}(?:\.\d\d?\b)?)"
+    r"(?P<series>(?:Extended\s+Data|Expanded\s+View|Suppl(?:ementa(?:ry|l)|\.)?|Supp\.|Supporting|Appendix|SI)\s+)?"
+    r"(?:Fig(?:ure)?|F I G U R E|(?P<scheme>Scheme))"
+    r"\s*[.-]?\s*(?P<number>(?:S|EV|[A-E])?\.?\s?\d{1,3}(?:\.\d\d?\b)?)"
     r"(?!\d)(?:\s*[\u2013\u2014-]\s*figure\s+supplement\s+(?P<supplement>\d+))?"
     r"|(?P<reversed>S\d{1,2})\s+Fig\b",
     re.IGNORECASE,
@@ -54,13 +55,18 @@ def figure_name(label: re.Match[str]) -> str:
     series = "Supplementary" if series.startswith("S") else series
     number = "".join((label["number"] or label["reversed"]).split()).upper()
     supplement = f", supplement {label['supplement']}" if label["supplement"] else ""
-    return f"{series} Figure {number}{supplement}".lstrip()
+    return f"{series} {'Scheme' if label['scheme'] else 'Figure'} {number}{supplement}".lstrip()
+
+
+def panels_listed(text: str) -> set[str]:
+    """The letters, from a to h, of the panels that a caption describes."""
+    letters = [*map("".join, _PANEL_LETTER.findall(text)), *_BARE_LETTER.findall(text)]
+    return {letter.lower() for letter in letters}
 
 
 def lists_panels(text: str) -> bool:
     """Whether a caption describes two or more lettered panels."""
-    letters = [*map("".join, _PANEL_LETTER.findall(text)), *_BARE_LETTER.findall(text)]
-    return len({letter.lower() for letter in letters}) > 1
+    return len(panels_listed(text)) > 1
 
 
 def declared_repeat(source: Caption | None, copy: Caption | None) -> str | None:

@@ -80,8 +80,8 @@ class Pdf:
         return data + f"xref\n0 {size}\n{table}{end}".encode()
 
 
-def text(words="Figure 1", x=110, y=320):
-    return f"BT /F 24 Tf {x} {y} Td ({words}) Tj ET "
+def text(words="Figure 1", x=110, y=320, size=24):
+    return f"BT /F {size} Tf {x} {y} Td ({words}) Tj ET "
 
 
 def paper(*pages):

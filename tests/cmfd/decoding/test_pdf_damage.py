@@ -132,6 +132,13 @@ def test_a_pages_thumbnail_is_no_picture():
     assert ImageFile(pdf.page(text(), f"/Thumb {pdf.store(PHOTO)} 0 R").save()).frames == 0
 
 
+def test_the_pictures_of_an_attached_pdf_are_not_this_ones():
+    pdf = Pdf()
+    file = f"<</F(a.pdf)/EF<</F {pdf.add('', paper(PHOTO))} 0 R>>>>"
+    pdf.catalogue = f"/Names<</EmbeddedFiles<</Names[(a.pdf){file}]>>>>"
+    assert ImageFile(pdf.page(text()).save()).frames == 0
+
+
 def spoilt(**storage):
     pdf = Pdf()
     return pdf.page(pdf.picture(PHOTO, **storage)).save()
@@ -142,13 +149,6 @@ def encrypted():
     return Pdf().page("").save(f"/Encrypt<</Filter/Standard/V 1/R 2/P -4{keys}>>/ID[<01><01>]")
 
 
-def with_attachment():
-    pdf = Pdf()
-    file = f"<</Type/Filespec/F(a.JPG)/EF<</F {pdf.add('', b'')} 0 R>>>>"
-    pdf.catalogue = f"/Names<</EmbeddedFiles<</Names[(a.JPG){file}]>>>>"
-    return pdf.page(text()).save()
-
-
 WHOLE = paper(PHOTO, OTHER)
 
 
@@ -156,7 +156,6 @@ WHOLE = paper(PHOTO, OTHER)
     ("data", "status", "words"),
     [
         (encrypted(), "unsupported", "the PDF is encrypted"),
-        (with_attachment(), "unsupported", "attached files"),
         (WHOLE.replace(b" Do ", b" ?? "), "unsupported", "that no page was seen to show"),
         (WHOLE[: len(WHOLE) * 3 // 4], "truncated", "cut short"),
         (WHOLE + b"9 0 obj\n<</Sub", "truncated", "cut short"),
@@ -167,7 +166,7 @@ WHOLE = paper(PHOTO, OTHER)
         (spoilt().replace(b"FlateDecode", b"JPXDecode  "), "corrupt", "cannot be decoded"),
         (spoilt().replace(b"Width 120", b"Width 99999"), "too_large", "--max-pixels"),
     ],
-    ids=range(11),
+    ids=range(10),
 )
 def test_a_file_that_cannot_be_seen_whole_says_why(data, status, words):
     with pytest.raises(UnreadableImage) as error:

@@ -1,22 +1,28 @@
 """Which pages of a PDF are frames, and the steps from one of them to its pixels."""
 
+import io
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pypdfium2 as pdfium
 
+from cmfd.decoding.documents.captions import Caption
 from cmfd.decoding.documents.pdf import document, drawing, layout, parts, selection
+from cmfd.decoding.documents.pdf.attached import attachments
 from cmfd.decoding.documents.pdf.contents import Contents
 from cmfd.decoding.documents.pdf.damage import check_complete, check_image, check_picture
-from cmfd.decoding.documents.pdf.layout import Grid, Piece
+from cmfd.decoding.documents.pdf.figures import Figures
+from cmfd.decoding.documents.pdf.layout import Bounds, Grid, Piece
 from cmfd.decoding.documents.pdf.objects import catalogue, check_whole, entry, leaves
 from cmfd.decoding.documents.pdf.stored import Use, pictures_used
+from cmfd.decoding.documents.pdf.text import Line, lines_of
 from cmfd.decoding.failures import UnreadableImage, check_size
 from cmfd.decoding.page import Page, Part
 from cmfd.decoding.picture import Frames, Picture
-from cmfd.decoding.signatures import IMAGE_SUFFIXES
+from cmfd.geometry import Box
 
 _STORED_PICTURE = re.compile(rb"/Subtype\s*/Image\b")  # never compressed, nor encrypted
 
@@ -38,9 +44,10 @@ class _Pages:
         with document.opened(data) as pdf:
             pages = [self._survey(pdf, n, dictionaries[n : n + 1]) for n in range(len(pdf))]
             self._chosen = selection.choose_pictures(pages)
-            if not self._chosen and not self._damage:
-                shows_icons = any(page.pieces for page in pages)
-                _check_nothing_is_missed(pdf, data, shows_icons, dictionaries)
+        if not self._damage and not any(page.pieces for page in pages):
+            _check_nothing_is_missed(data, dictionaries)
+        places = [[piece.visible for piece in self._chosen.get(n, ())] for n in range(len(pages))]
+        self._figures = Figures(partial(_text, data), places)
 
     def frames(self) -> Frames:
         numbers = sorted({*self._chosen, *self._damage})
@@ -52,6 +59,8 @@ class _Pages:
             page=self._whole_page,
             with_parts=lambda number: self._draw(number, with_parts=True),
             as_scanned=self._as_scanned,
+            caption=self._caption,
+            has_panel_figures=self._figures.any_lists_panels,
         )
 
     def _survey(
@@ -105,6 +114,11 @@ class _Pages:
         with document.opened(self._data) as pdf, document.page(pdf, number) as page:
             return drawing.draw_page(page, layout.grid_for(self._chosen[number]))
 
+    def _caption(self, number: int, box: Box) -> Caption | None:
+        to_page = np.linalg.inv(layout.grid_for(self._chosen[number]).from_page)
+        place = Bounds(box.x, box.y, box.x + box.width, box.y + box.height).mapped(to_page)
+        return self._figures.caption(number, place)
+
     def _as_scanned(self, sizes: Mapping[int, tuple[int, int]]) -> Frames:
         """Earlier releases knew only what PDFium tells, so a few frames had another grid."""
         if not self._has_sizes(sizes):
@@ -120,6 +134,15 @@ class _Pages:
         )
 
 
+def _text(data: bytes, number: int) -> list[Line]:
+    """Nothing if it cannot be read: a finding stands without its caption."""
+    try:
+        with document.opened(data) as pdf:
+            return lines_of(pdf[number])
+    except pdfium.PdfiumError:
+        return []
+
+
 def _between(grid: Grid, other: Grid) -> tuple[tuple[float, ...], ...]:
     """The 2×3 map from the centres of one grid's pixels to those of another's."""
     to_corner = layout.scaling((1, 1), (0.5, 0.5))
@@ -133,15 +156,10 @@ def _is_same(grid: Grid, other: Grid) -> bool:
     return grid[:2] == other[:2] and np.allclose(grid.from_page, other.from_page)
 
 
-def _check_nothing_is_missed(
-    pdf: pdfium.PdfDocument, data: bytes, shows_icons: bool, pages: Sequence[Any]
-) -> None:
-    """Raise if a PDF that shows no pictures has some attached, or some that PDFium passed over."""
-    names = (pdf.get_attachment(index).get_name() for index in range(pdf.count_attachments()))
-    if any(name.lower().endswith(tuple(IMAGE_SUFFIXES)) for name in names):
-        cause = "the PDF's pictures are in attached files; save those, and scan them"
-        raise UnreadableImage("unsupported", cause)
+def _check_nothing_is_missed(data: bytes, pages: Sequence[Any]) -> None:
+    """Raise if a PDF that shows no pictures stores some that PDFium passed over."""
     thumbnails = {id(entry(page, "/Thumb")) for page in pages if entry(page, "/Thumb", "/Subtype")}
-    if not shows_icons and len(_STORED_PICTURE.findall(data)) > len(thumbnails):
+    # They may be those of an attached PDF, which is scanned apart.
+    if len(_STORED_PICTURE.findall(data)) > len(thumbnails) and not attachments(io.BytesIO(data)):
         cause = "the PDF stores pictures that no page was seen to show; save its pages as PNG"
         raise UnreadableImage("unsupported", cause)

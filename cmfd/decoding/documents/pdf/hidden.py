@@ -41,7 +41,7 @@ def in_pattern(shape: Bounds, uses: Sequence[Use], order: int) -> tuple[Piece, U
     first = np.maximum(np.minimum(tile[:2], np.subtract(shape[2:], tile.size)), shape[:2])
     visible = shape & Bounds(*first.tolist(), *(first + tile.size).tolist())
     piece = Piece.at(_digest(use.picture), use.picture.pixels, use.placement, shape, order)
-    return piece and (replace(piece, visible=visible, role="pattern"), use)
+    return (replace(piece, visible=visible, role="pattern"), use) if piece else None
 
 
 def _nearest_tile(use: Use, shape: Bounds) -> Use:
