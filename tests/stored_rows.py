@@ -1,7 +1,8 @@
-"""Flagged rows with no picture behind them."""
+"""Flagged rows and pairs with no picture behind them."""
 
 from datetime import UTC, datetime
 
+import numpy as np
 import pyarrow as pa
 
 from transforms import results
@@ -33,6 +34,21 @@ def run_row(**columns):
     run = dict.fromkeys(schema.RUNS.names) | results.Tally().columns()
     times = dict.fromkeys(("started_at", "finished_at"), datetime(2026, 1, 1, tzinfo=UTC))
     return run | times | {"run_id": results.Run().id, "empty_inputs": []} | columns
+
+
+def pair(later, earlier, kind="identical", transform=((1, 0, 0), (0, 1, 0)), **columns):
+    """A row of `pairs/` for two rows. The whole of the later file lies in the earlier."""
+    size = later.get("width") or 100, later.get("height") or 100
+    corners = np.array(transform) @ [[0, size[0] - 1], [0, size[1] - 1], [1, 1]]
+    other_box = [*corners.min(axis=1).tolist(), *(np.ptp(corners, axis=1) + 1).tolist()]
+    return {
+        **{name: later.get(name) for name in ("uri", "sha256", "width", "height")},
+        **{f"other_{name}": earlier.get(name) for name in ("uri", "sha256", "width", "height")},
+        **dict(zip(("box", "other_box"), region((0, 0, *size), other_box).values(), strict=False)),
+        **{"frame": 0, "other_frame": 0, "kind": kind, "score": 0.98, "on_pixels": True},
+        **{"transform": transform, "homography": [*transform, (0, 0, 1)], "matches": 30},
+        "found_at": datetime(2025, 3, 1, tzinfo=UTC),
+    } | columns
 
 
 def store(output, day, *rows):

@@ -7,6 +7,14 @@ from pipelines.report.stage_figure import draw_stages
 from pipelines.report.wording import describe_transform, plural
 
 __all__ = [
-    "Report", "ReportServer", "ReviewSession", "build_report", "describe_transform", "draw_stages",
-    "export", "inspection", "plural",
+    "Report",
+    "ReportServer",
+    "ReviewSession",
+    "build_report",
+    "comparison",
+    "describe_transform",
+    "draw_stages",
+    "export",
+    "inspection",
+    "plural",
 ]  # fmt: skip

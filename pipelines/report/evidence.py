@@ -13,7 +13,8 @@ import re
 import sys
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import cv2
@@ -41,14 +42,21 @@ class Evidence(NamedTuple):
 
     keys: Sequence[str | None]
     problem: Problem | None = None
+    earlier_problem: Problem | None = None
+    """In a pair of files, that of the earlier one."""
 
 
 def folder_in(output: str) -> str:
     return uris.join(output, "report", FOLDER)
 
 
-def open_image(data: bytes) -> ImageFile:
-    return ImageFile(data, max_pixels=sys.maxsize)  # it has passed the scan's own limit
+def key_of(facts: Sequence[Any], mask: bytes = b"") -> str:
+    return hashlib.sha256(json.dumps(facts).encode() + mask).hexdigest()[:24]
+
+
+def open_image(data: bytes, sizes: Mapping[int, tuple[int, int]] | None = None) -> ImageFile:
+    """Given its frames' stored `sizes`, a PDF is drawn as the release that scanned it did."""
+    return ImageFile(data, sys.maxsize, sizes)  # it has passed the scan's own limit
 
 
 class EvidenceFolder:
@@ -61,7 +69,8 @@ class EvidenceFolder:
         self._output, self._folder, self._masks = output, folder_in(output), masks
         self._new_folder = scratch or self._folder
         self._names = {uris.name(file.uri) for file in listing.files(self._folder)}
-        self._budget = _PixelBudget(_PIXELS_AT_ONCE)
+        self._written: set[str] = set()
+        self.budget = _PixelBudget(_PIXELS_AT_ONCE)
 
     def gather(self, files: Sequence[FlaggedFile]) -> dict[str, Evidence]:
         """Make sure that these files of one source have pictures, or say why not. By id."""
@@ -74,15 +83,26 @@ class EvidenceFolder:
         }
         if needed := [file for file in files if not all(gathered[file.id].keys)]:
             sizes = (each.width * each.height for file in needed for each in file.drawings)
-            with self._budget.reserve(max(sizes)):
+            with self.budget.reserve(max(sizes)):
                 for file, data in originals.fetch(self._output, needed):
-                    keys, problem = gathered[file.id]
+                    keys, problem, _ = gathered[file.id]
                     drawn = data if isinstance(data, Problem) else self._store(file, data)
                     if isinstance(drawn, Problem):
                         gathered[file.id] = Evidence(keys, problem or drawn)
                     else:
                         gathered[file.id] = Evidence(drawn, problem)
         return gathered
+
+    def has(self, key: str) -> bool:
+        return key in self._written or self._names.issuperset(_file_names(key))
+
+    def write(self, key: str, fields: dict[str, Any], pixels: np.ndarray) -> None:
+        """Store a drawing's script, and a thumbnail of `pixels`."""
+        script = f'receiveEvidence("{key}", {json.dumps(fields, separators=(",", ":"))});\n'
+        thumbnail = pictures.as_jpeg(pictures.thumbnail(pixels), _OVERVIEW_QUALITY)
+        for name, content in zip(_file_names(key), (script.encode(), thumbnail), strict=True):
+            storage.write_bytes(uris.join(self._new_folder, name), content)
+        self._written.add(key)
 
     def read(self, key: str) -> dict[str, Any]:
         """The fields in the script of a key that `gather` gave."""
@@ -97,7 +117,7 @@ class EvidenceFolder:
         A JPEG without its script is not ours, whatever its name.
         """
         earlier = {found[1] for found in map(_SCRIPT_NAME.fullmatch, self._names) if found}
-        for key in earlier - {key for keys, _ in evidence for key in keys}:
+        for key in earlier - {key for each in evidence for key in each.keys}:
             for name in reversed(_file_names(key)):
                 storage.delete(uris.join(self._folder, name))
 
@@ -106,27 +126,26 @@ class EvidenceFolder:
         keys = [self._key(file.uri, file, drawing) for drawing in file.drawings]
         in_order = sorted(zip(file.drawings, keys, strict=True), key=lambda d: d[0].frame or 0)
         try:
-            opened, image = open_image(data), None
+            reopen = partial(open_image, data, file.frame_sizes)
+            opened, image = reopen(), None
             for drawing, key in in_order:  # as an animation is decoded from its start
                 if image is None or image.frame != drawing.frame:
                     image = opened.decode(drawing.frame, drawing.channel)
                 mask = self._masks.read(drawing.mask_at)
-                contents = _draw(key, drawing, image.pixels, opened.page(image.frame), mask, data)
-                for name, content in zip(_file_names(key), contents, strict=True):
-                    storage.write_bytes(uris.join(self._new_folder, name), content)
+                fields = _draw(drawing, image.pixels, opened.page(image.frame), mask, reopen)
+                self.write(key, fields, image.pixels)
         except UnreadableImage as error:
             return Problem("unreadable", error.message)
         return keys
 
     def _drawn_key(self, file: FlaggedFile, drawing: Drawing) -> str | None:
         keys = (self._key(uri, file, drawing) for uri in [file.uri, *file.earlier_uris])
-        return next((key for key in keys if self._names.issuperset(_file_names(key))), None)
+        return next(filter(self.has, keys), None)
 
     def _key(self, uri: str, file: FlaggedFile, drawing: Drawing) -> str:
         facts = [_DRAWING_VERSION, uri, file.sha256, list(map(_what_is_drawn, drawing.findings))]
         facts += filter(None, (drawing.frame, drawing.channel))
-        mask = self._masks.read(drawing.mask_at)
-        return hashlib.sha256(json.dumps(facts).encode() + mask).hexdigest()[:24]
+        return key_of(facts, self._masks.read(drawing.mask_at))
 
 
 class _PixelBudget:
@@ -160,9 +179,13 @@ def _file_names(key: str) -> tuple[str, str]:
 
 
 def _draw(
-    key: str, drawing: Drawing, pixels: np.ndarray, page: Page | None, mask_png: bytes, data: bytes
-) -> tuple[bytes, bytes]:
-    """The contents of the script and of the thumbnail. `data` is the whole file."""
+    drawing: Drawing,
+    pixels: np.ndarray,
+    page: Page | None,
+    mask_png: bytes,
+    reopen: Callable[[], ImageFile],
+) -> dict[str, Any]:
+    """The fields of the script."""
     mask = cv2.imdecode(np.frombuffer(mask_png, "u1"), cv2.IMREAD_GRAYSCALE) if mask_png else None
     if mask is None:
         mask = np.zeros(pixels.shape[:2], np.uint8)
@@ -174,33 +197,31 @@ def _draw(
     for number, findings in by_other_frame.items():
         other = None
         if number is not None:
-            file = open_image(data)  # afresh, as an opened file decodes each frame once
+            file = reopen()  # afresh, as an opened file decodes each frame once
             other = file.decode(number).pixels
-            others[number] = _overview_fields(other, file.page(number))
+            others[number] = overview_fields(other, file.page(number))
         for finding in findings:
             compared[finding.number] = _pair_fields(pictures.compare(pixels, mask, finding, other))
     for number, pairs in characters.compare_prints(pixels, mask, drawing.findings).items():
         compared[number]["prints"] = list(map(_prints_fields, pairs))
-    fields = _overview_fields(pixels, page) | {
+    return overview_fields(pixels, page) | {
         "pairs": [compared[finding.number] for finding in drawing.findings],
         "others": others,
     }
-    script = f'receiveEvidence("{key}", {json.dumps(fields, separators=(",", ":"))});\n'
-    return script.encode(), pictures.as_jpeg(pictures.thumbnail(pixels), _OVERVIEW_QUALITY)
 
 
-def _overview_fields(pixels: np.ndarray, page: Page | None) -> dict[str, Any]:
+def overview_fields(pixels: np.ndarray, page: Page | None) -> dict[str, Any]:
     """A frame, or the page that it lies on. `extent` is what that covers, in the frame's pixels."""
     picture, extent = page or (pictures.overview(pixels), (0, 0, *pixels.shape[1::-1]))
-    return {"overview": _data_url(picture, _OVERVIEW_QUALITY), "extent": extent}
+    return {"overview": data_url(picture, _OVERVIEW_QUALITY), "extent": extent}
 
 
 def _pair_fields(comparison: pictures.Comparison) -> dict[str, Any]:
     polygons = (" ".join(map(str, polygon.flat)) for polygon in comparison.outline)
     return {
-        "source": _data_url(comparison.source, _CROP_QUALITY),
-        "alignedCopy": _data_url(comparison.aligned_copy, _CROP_QUALITY),
-        "difference": _data_url(comparison.difference, _OVERVIEW_QUALITY),
+        "source": data_url(comparison.source),
+        "alignedCopy": data_url(comparison.aligned_copy),
+        "difference": data_url(comparison.difference, _OVERVIEW_QUALITY),
         "side": len(comparison.source),
         "outline": "".join(f"M{points}Z" for points in polygons),
         "toSource": comparison.to_source.T.round(4).ravel().tolist(),  # in SVG's order
@@ -215,5 +236,5 @@ def _prints_fields(prints: characters.Prints) -> dict[str, Any]:
     return {"pictures": [f"data:image/png;base64,{png}" for png in pngs], "share": prints.share}
 
 
-def _data_url(picture: np.ndarray, quality: int) -> str:
+def data_url(picture: np.ndarray, quality: int = _CROP_QUALITY) -> str:
     return "data:image/jpeg;base64," + base64.b64encode(pictures.as_jpeg(picture, quality)).decode()

@@ -5,13 +5,17 @@ import hashlib
 import io
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import IO, Literal, NamedTuple
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from pipelines.report import wording
-from transforms import results
+from transforms import audit, results
+from transforms.audit.moves import Move
 from transforms.results import Row, StoredFinding
 from transforms.results.marks import MarkIndex, Review
 
@@ -19,7 +23,7 @@ FINDINGS_PER_DRAWING = 12
 COLUMNS = (
     *results.findings.COLUMNS,
     *("score", "width", "height", "mask", "error", "scanned_at", "run_id", "file_size"),
-    *("file_version", "frames", "frames_scanned", "format", "repeated_panels"),
+    *("file_version", "frames_scanned", "frame_errors", "repeated_panels", "by_design"),
 )
 
 State = Literal["current", "changed", "gone"]
@@ -38,7 +42,10 @@ class Drawing(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class FlaggedFile:
-    """A flagged row. Its `drawings` start with the most suspect frame."""
+    """A row's flagged findings, or else those that it repeats by design.
+
+    Its `drawings` start with the most suspect frame.
+    """
 
     uri: str
     earlier_uris: list[str]
@@ -56,14 +63,26 @@ class FlaggedFile:
     """One for each finding."""
     drawings: list[Drawing]
     frame_count: int
-    frame_noun: str
+    frame_sizes: dict[int, tuple[int, int]]
+    """The width and height of each frame that the row describes."""
+    format: str | None
     coverage: str | None
     """What the scan left of the file, in words."""
     repeated_panels: int
 
     @property
     def id(self) -> str:
-        return file_id(self.uri, self.sha256)
+        return self.id_at(self.uri)
+
+    @property
+    def group(self) -> str:
+        return "by_design" if self.findings[0].is_by_design else "within"
+
+    def id_at(self, uri: str) -> str:
+        return file_id(uri, self.sha256) + ("d" if self.group == "by_design" else "")
+
+    def reviews_in(self, marks: MarkIndex) -> list[Review]:
+        return marks.reviews(self.findings, self.earlier_uris)
 
 
 def file_id(uri: str, sha256: str) -> str:
@@ -95,29 +114,68 @@ def scratch_masks(output: str) -> Iterator[MaskFile]:
         yield MaskFile(file)
 
 
-def from_row(
-    row: Row, state: State, earlier_uris: list[str], marks: MarkIndex, masks: MaskFile
-) -> FlaggedFile:
-    """`row` needs `COLUMNS`. Its masks are added to `masks`."""
-    findings = results.findings_of(row)
-    as_stored = "uri", "sha256", "score", "scanned_at", "run_id", "file_size", "file_version"
-    return FlaggedFile(
-        **{name: row[name] for name in as_stored},
-        earlier_uris=earlier_uris,
-        state=state,
-        findings=findings,
-        reviews=marks.reviews(findings, earlier_uris),
-        drawings=list(_drawings(row, findings, masks)),
-        frame_count=row["frames"] or 1,
-        frame_noun=wording.frame_noun(row),
-        coverage=wording.describe_coverage(row),
-        repeated_panels=row["repeated_panels"] or 0,
-    )
+@dataclass(frozen=True)
+class RowReader:
+    """Makes files of an output's rows, which need `COLUMNS`. Their masks are added to `masks`."""
+
+    moves: Sequence[Move]
+    gone: Container[str]
+    marks: MarkIndex
+    masks: MaskFile
+
+    @classmethod
+    def of(cls, output: str, marks: MarkIndex, masks: MaskFile) -> "RowReader":
+        return cls(audit.moves.read(output), audit.gone.read(output), marks, masks)
+
+    def files(
+        self, rows: pa.RecordBatch, were_replaced: bool, is_wanted: Callable[[str], bool] = bool
+    ) -> Iterator[tuple[FlaggedFile, Row]]:
+        """For each wanted URI, one for its flagged findings and another for those by design."""
+        has_repeats = pc.greater(pc.list_value_length(rows["by_design"]), 0)
+        rows = rows.filter(pc.or_kleene(rows["forged"], has_repeats))
+        for index in (at for at, uri in enumerate(rows["uri"].to_pylist()) if is_wanted(uri)):
+            (row,) = rows.slice(index, 1).to_pylist()  # one at a time, as masks are large
+            state: State = "gone" if row["uri"] in self.gone else "current"
+            state = "changed" if were_replaced else state
+            for findings in (results.findings_of(row), results.findings.by_design_of(row)):
+                if findings:
+                    yield self._file(row, state, findings), row
+
+    def _file(self, row: Row, state: State, findings: list[StoredFinding]) -> FlaggedFile:
+        earlier_uris = audit.moves.earlier_uris(self.moves, row["uri"])
+        frames = results.findings.frames_of(row)
+        as_stored = "uri", "sha256", "scanned_at", "run_id", "file_size", "file_version", "format"
+        return FlaggedFile(
+            **{name: row[name] for name in as_stored},
+            earlier_uris=earlier_uris,
+            state=state,
+            score=max(f.score for f in findings) if findings[0].is_by_design else row["score"],
+            findings=findings,
+            reviews=self.marks.reviews(findings, earlier_uris),
+            drawings=list(_drawings(row, findings, self.masks)),
+            frame_sizes={n: (each["width"], each["height"]) for n, each in frames.items()},
+            frame_count=row["frames"] or 1,
+            coverage=wording.describe_coverage(row),
+            repeated_panels=row["repeated_panels"] or 0,
+        )
+
+
+def with_first_ids(output: str, files: Sequence[FlaggedFile]) -> list[FlaggedFile]:
+    """The files, each flagged finding with the id that it was first stored with."""
+    stored = [file.findings if file.group == "within" else [] for file in files]
+    return [
+        replace(file, findings=findings or file.findings)
+        for file, findings in zip(files, audit.with_first_ids(output, stored), strict=True)
+    ]
 
 
 def _drawings(row: Row, findings: Sequence[StoredFinding], masks: MaskFile) -> Iterator[Drawing]:
     strongest_first = sorted(findings, key=lambda finding: (-finding.score, -finding.area))
-    for number, frame in results.findings.frames_of(row).items():
+    frames = results.findings.frames_of(row)
+    if findings[0].is_by_design:  # these are in no mask, and their frames' sizes are not stored
+        unmasked = row | {"mask": None, "channel": None}
+        frames = {each.frame: unmasked | {"frame": each.frame} for each in strongest_first}
+    for number, frame in frames.items():
         own = [finding for finding in strongest_first if finding.frame == number]
         picture = frame["frame"], frame["channel"], frame["width"], frame["height"]
         mask_at = masks.append(frame["mask"] or b"")

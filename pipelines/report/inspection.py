@@ -1,12 +1,13 @@
 """Search one file as a scan does, and keep what `cmfd inspect` says and draws of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from cmfd import FileResult, Finding, Settings, detect_file
 from cmfd.decoding import Decoded, ImageFile, Limits, Page, UnreadableImage
 from cmfd.detector import Trace, trace
 from pipelines.report.stage_figure import Sheet, ends_of
-from pipelines.report.wording import describe_pair
+from pipelines.report.wording import capitalised, describe_pair
 
 MAX_SHEETS = 4
 
@@ -18,13 +19,15 @@ class Inspection:
     image: Decoded
     stages: Trace
     result: FileResult
+    places: Mapping[int, str | None]
+    """What a document calls each frame that was searched."""
 
     @property
     def noun(self) -> str:
         return "page" if self.image.format == "PDF" else "frame"
 
     def name(self, frame: int) -> str:
-        return f"{self.noun} {frame + 1}"
+        return self.places.get(frame) or f"frame {frame + 1}"
 
     def pairs(self) -> list[Finding]:
         """Those within `image`, and then those that lie on two frames."""
@@ -33,10 +36,15 @@ class Inspection:
         return within + [each for each in findings if len(set(each.frames)) > 1]
 
     def lines(self) -> list[str]:
-        return [
-            describe_pair(pair, [*map(self.name, pair.frames)] if len(set(pair.frames)) > 1 else ())
-            for pair in self.pairs()
+        return list(map(self.line, self.pairs()))
+
+    def line(self, pair: Finding) -> str:
+        is_shown = set(pair.frames) == {self.image.frame}
+        places = [
+            label.figure or (None if is_shown else self.name(frame))
+            for label, frame in zip(pair.labels, pair.frames, strict=True)
         ]
+        return describe_pair(pair, places, is_apart=len(set(pair.frames)) > 1)
 
     def sheets(self, data: bytes, max_pixels: int) -> list[Sheet]:
         """The pages, or frames, that the stages alone do not show the pairs on."""
@@ -50,7 +58,7 @@ class Inspection:
                 pixels = file.decode(frame).pixels
                 page = Page(pixels, (0, 0, pixels.shape[1], pixels.shape[0]))
             here = [end for end, place in zip(ends, places, strict=True) if place == frame]
-            sheets.append(Sheet(self.name(frame).capitalize(), page, here))
+            sheets.append(Sheet(capitalised(self.name(frame)), page, here))
         return sheets
 
 
@@ -60,5 +68,7 @@ def inspect_file(data: bytes, limits: Limits, settings: Settings) -> Inspection:
     if not result.frames:
         raise UnreadableImage("not_an_image", f"the {result.format} holds no raster pictures")
     worst = max(result.frames, key=lambda frame: frame.score)
-    image = ImageFile(data, limits.max_pixels).decode(worst.frame, worst.channel)
-    return Inspection(image, trace(image.pixels, settings), result)
+    file = ImageFile(data, limits.max_pixels)
+    places = {each.frame: file.place(each.frame) for each in result.frames}
+    image = file.decode(worst.frame, worst.channel)
+    return Inspection(image, trace(image.pixels, settings), result, places)

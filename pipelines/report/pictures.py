@@ -17,7 +17,7 @@ DIFFERENCE_GAIN = 4
 
 _OVERVIEW_SIDE, _CROP_SIDE, _THUMBNAIL_SIDE = 1200, 384, 112  # pixels, at most
 _CONTEXT = 1.4  # a crop's side over its region's: the surroundings show where the likeness ends
-_BACKDROP = 128  # the grey of what is transparent or outside the image
+BACKDROP = 128  # the grey of what is transparent or outside the image
 
 
 class Comparison(NamedTuple):
@@ -39,13 +39,13 @@ class Comparison(NamedTuple):
 
 def overview(pixels: np.ndarray) -> np.ndarray:
     """The whole image, as RGB and no larger than a screen needs."""
-    return _as_rgb(_shrink(pixels, max(pixels.shape[:2]) / _OVERVIEW_SIDE))
+    return as_rgb(shrink(pixels, max(pixels.shape[:2]) / _OVERVIEW_SIDE))
 
 
 def thumbnail(pixels: np.ndarray) -> np.ndarray:
     sparse = max(1, max(pixels.shape[:2]) // _OVERVIEW_SIDE)  # so a large photo is not read whole
     pixels = pixels[::sparse, ::sparse]
-    return _as_rgb(_shrink(pixels, max(pixels.shape[:2]) / _THUMBNAIL_SIDE))
+    return as_rgb(shrink(pixels, max(pixels.shape[:2]) / _THUMBNAIL_SIDE))
 
 
 def compare(
@@ -64,7 +64,7 @@ def compare(
     ends, marked_views = [(pixels, view) for view in views], list(views)
     if (elsewhere := end_elsewhere(finding)) and other_frame is not None:
         ends[elsewhere[0]] = other_frame, marked_views.pop(elsewhere[0])
-    source, copy = (_as_rgb(_look(frame, view, side, _BACKDROP)) for frame, view in ends)
+    source, copy = (as_rgb(_look(frame, view, side, BACKDROP)) for frame, view in ends)
     visible = np.logical_and(
         *(_covers(Box(0, 0, *frame.shape[1::-1]), view, side) for frame, view in ends)
     )
@@ -78,8 +78,8 @@ def compare(
     contours, _ = cv2.findContours(shared.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
 
     difference = np.maximum.reduce(cv2.split(cv2.absdiff(source, copy)))
-    amplified = _as_rgb(cv2.convertScaleAbs(difference, alpha=DIFFERENCE_GAIN))
-    amplified[~visible] = _BACKDROP
+    amplified = as_rgb(cv2.convertScaleAbs(difference, alpha=DIFFERENCE_GAIN))
+    amplified[~visible] = BACKDROP
     return Comparison(
         source,
         copy,
@@ -118,7 +118,7 @@ def _window_around(box: Box) -> tuple[np.ndarray, int]:
     reach = math.ceil(_CONTEXT * max(box.width, box.height, 8))
     side = min(reach, _CROP_SIDE)
     left, top = box.x - (reach - box.width) // 2, box.y - (reach - box.height) // 2
-    return _zoom(reach / side, reach / side, (left, top)), side
+    return zoom(reach / side, reach / side, (left, top)), side
 
 
 def _look(pixels: np.ndarray, view: np.ndarray, side: int, outside: int) -> np.ndarray:
@@ -132,8 +132,8 @@ def _look(pixels: np.ndarray, view: np.ndarray, side: int, outside: int) -> np.n
     part = pixels[top:bottom, left:right]
     if not part.size:
         return np.full((side, side, *pixels.shape[2:]), outside, np.uint8)
-    small = _shrink(part, np.linalg.svd(view[:, :2], compute_uv=False).min())
-    to_image = _zoom(part.shape[1] / small.shape[1], part.shape[0] / small.shape[0], (left, top))
+    small = shrink(part, np.linalg.svd(view[:, :2], compute_uv=False).min())
+    to_image = zoom(part.shape[1] / small.shape[1], part.shape[0] / small.shape[0], (left, top))
     return cv2.warpAffine(
         small,
         chain(view, invert(to_image)),
@@ -150,23 +150,23 @@ def _covers(box: Box, view: np.ndarray, side: int) -> np.ndarray:
     return (x >= box.x) & (x < box.x + box.width) & (y >= box.y) & (y < box.y + box.height)
 
 
-def _zoom(across: float, down: float, corner: Sequence[float]) -> np.ndarray:
+def zoom(across: float, down: float, corner: Sequence[float]) -> np.ndarray:
     """The map to the image from a reduced picture of its part whose first pixel is `corner`."""
     x, y = corner
     return np.array([[across, 0, x + (across - 1) / 2], [0, down, y + (down - 1) / 2]])
 
 
-def _shrink(pixels: np.ndarray, factor: float) -> np.ndarray:
+def shrink(pixels: np.ndarray, factor: float) -> np.ndarray:
     if factor <= 1:
         return pixels
     height, width = (max(1, round(length / factor)) for length in pixels.shape[:2])
     return cv2.resize(pixels, (width, height), interpolation=cv2.INTER_AREA)
 
 
-def _as_rgb(pixels: np.ndarray) -> np.ndarray:
+def as_rgb(pixels: np.ndarray) -> np.ndarray:
     if pixels.ndim == 2:
         return cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
     if pixels.shape[2] == 3:
         return pixels
     opacity = pixels[..., 3:] / np.float32(255)
-    return np.rint(opacity * pixels[..., :3] + (1 - opacity) * _BACKDROP).astype(np.uint8)
+    return np.rint(opacity * pixels[..., :3] + (1 - opacity) * BACKDROP).astype(np.uint8)

@@ -7,12 +7,14 @@ from datetime import UTC, datetime
 from typing import Any
 
 from cmfd.decoding import UnreadableImage
-from pipelines.report import evidence, page, pictures
+from pipelines.report import evidence, item_fields, page, pictures, reuse
 from pipelines.report.build import Report
+from pipelines.report.survey import Item
 from transforms import results, storage
 from transforms.audit import originals
 from transforms.audit.originals import Problem
 from transforms.errors import UserError
+from transforms.results import StoredFinding
 from transforms.results.marks import VERDICTS, MarkIndex, MarkStore, ReviewerMark
 from transforms.storage import uris
 
@@ -30,7 +32,7 @@ class ReviewSession:
 
     def __init__(self, report: Report) -> None:
         self._report, self._store = report, MarkStore(report.output)
-        self._files = {file.id: file for file in report.files}
+        self._files = {file.id: file for file in report.items}
         self._keys = {each["key"] for file in report.data["files"] for each in file["drawings"]}
         self._decoding = threading.Lock()  # one large picture in memory at a time
 
@@ -42,9 +44,9 @@ class ReviewSession:
         """The marks of each finding as they are now stored, by the id of each marked file."""
         index, marks = MarkIndex(self._report.marks.imported, self._store.read()), {}
         for file_id, file in self._files.items():
-            reviews = index.reviews(file.findings, file.earlier_uris)
+            reviews = file.reviews_in(index)
             if any(review.latest for review in reviews):
-                marks[file_id] = list(map(page.mark_fields, reviews))
+                marks[file_id] = list(map(item_fields.of_marks, reviews))
         return marks
 
     def save(self, marks: Any) -> None:
@@ -69,28 +71,39 @@ class ReviewSession:
             raise NotFound("the report has no such finding")
         finding = file.findings[number - 1]
         with self._decoding:
-            data = originals.fetch_one(self._report.output, file)
+            data = self._fetch(file, finding, end)
             if isinstance(data, Problem):
                 raise UserError(data.cause or f"the file has {data.kind} since the scan")
             frame = finding.ends[end].frame
             channel = finding.channel if frame == finding.frame else None
+            sizes = None if isinstance(file, reuse.Family) else file.frame_sizes
             try:
-                return pictures.as_png(evidence.open_image(data).decode(frame, channel).pixels)
+                return pictures.as_png(
+                    evidence.open_image(data, sizes).decode(frame, channel).pixels
+                )
             except UnreadableImage as error:
                 raise UserError(error.message) from None
+
+    def _fetch(self, item: Item, finding: StoredFinding, end: int) -> bytes | Problem:
+        if not isinstance(item, reuse.Family):
+            return originals.fetch_one(self._report.output, item)
+        for pair in item.pairs:
+            if finding in pair.findings:
+                return reuse.fetch(pair, (pair.earlier, pair.later)[end])
+        raise NotFound("that finding has no picture")
 
     def _mark(
         self, file: str, finding: str, mark: Any, reviewer: str, note: str, at: str
     ) -> ReviewerMark:
-        flagged = self._files[file]
-        is_known = results.findings.ID.fullmatch(finding) and results.findings.match(
-            finding, flagged.findings
-        )
-        if mark not in VERDICTS or not is_known:
+        findings = self._files[file].findings
+        known = results.findings.ID.fullmatch(finding) and results.findings.match(finding, findings)
+        if mark not in VERDICTS or not known:
             raise ValueError
         reviewer, note = (text.encode(errors="replace").decode() for text in (reviewer, note))
-        when, count = datetime.fromisoformat(at).astimezone(UTC), len(flagged.findings)
-        return ReviewerMark(flagged.uri, mark, flagged.sha256, finding, reviewer, note, when, count)
+        when, count = datetime.fromisoformat(at).astimezone(UTC), len(findings)
+        return ReviewerMark(
+            known.copy.uri, mark, known.copy.sha256, finding, reviewer, note, when, count
+        )
 
 
 def _login() -> str:

@@ -12,7 +12,7 @@ from transforms.results import Row, schema
 
 MAX_LINES = 200  # for each cause; all files are counted
 
-_COLUMNS = ["uri", "status", "error", "format", "frames", "frames_scanned"]
+_COLUMNS = ["uri", "status", "error", "format", "frames", "frames_scanned", "frame_errors"]
 
 
 @dataclass
@@ -54,11 +54,14 @@ class Unexamined:
             if row["uri"] in gone:
                 continue
             if row["status"] != schema.OK:
-                self.failures[row["status"]].add(row["uri"], row["error"] or "")
+                has_frames = row["frame_errors"] and (row["frames"] or 0) > 1
+                detail = describe_coverage(row) if has_frames else row["error"]
+                self.failures[row["status"]].add(row["uri"], detail or "")
             elif row["frames"] == 0:
                 self.others["without_pictures"].add(row["uri"], "It holds no raster picture.")
             else:
-                self.others["partly_scanned"].add(row["uri"], describe_coverage(row) or "")
+                cause = "frames_failed" if row["frame_errors"] else "partly_scanned"
+                self.others[cause].add(row["uri"], describe_coverage(row) or "")
 
     def add_runs(self, runs: Sequence[Row]) -> None:
         """Count the files without a row. Of the runs on one input, only the latest tells."""

@@ -1,30 +1,35 @@
 """Findings, their transforms and the extent of a scan, in plain words."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 import numpy as np
 
-from cmfd import Region
+from cmfd import Box, Region
 from cmfd.geometry import decompose
-from transforms.results import Row, StoredFinding
+from transforms.results import End, Row, StoredFinding, findings
 
 # Less than these is within the error of a fitted transform, and not worth a reviewer's attention.
 _LEAST_SCALING = 1.025
 _LEAST_STRETCH = 1.05
 _LEAST_DEGREES = 1
 
+_UNCHANGED = "unchanged"
+_PLACES_NAMED = 20
 
-def describe_pair(region: Region, places: Sequence[str] = ()) -> str:
-    """All that is known of a pair, in a line. `places` names its ends' frames, if they differ."""
+
+def describe_pair(region: Region, places: Sequence[str | None] = (), is_apart: bool = False) -> str:
+    """All that is known of a pair, in a line. `places` names its ends' figures or frames."""
     names, boxes = end_names(region.copy_confidence), (region.source_box, region.copy_box)
     ends = [
-        f"{name} {box.width} x {box.height} at ({box.x}, {box.y}){f' on {place}' if place else ''}"
+        f"{name} {describe_box(box)}{whereabouts(place)}"
         for name, box, place in zip_longest(names, boxes, places)
     ]
     sure = region.copy_confidence and f" ({describe_confidence(region.copy_confidence)})"
-    change = describe_transform(region.transform, None if places else region.source_box)
+    change = describe_transform(region.transform, None if is_apart else region.source_box)
     note = region.note and f"; may be innocent: {region.note}"
     return (
         f"{region.kind}: {' and '.join(ends)}{sure or ''}: {change}; "
@@ -32,33 +37,105 @@ def describe_pair(region: Region, places: Sequence[str] = ()) -> str:
     )
 
 
-def describe_finding(finding: StoredFinding, noun: str = "page") -> str:
+def describe_box(box: Box) -> str:
+    return f"{box.width} x {box.height} at ({box.x}, {box.y})"
+
+
+def describe_finding(finding: StoredFinding) -> str:
     """A sentence on what was found, for beside a picture whose source is solid and copy dashed."""
+    if finding.across:
+        return _describe_reuse(finding)
     source, copy = finding.ends
     names = ["the solid one", "The dashed region"]
     if finding.copy_confidence is not None:
         names = ["the original (solid)", "The pasted region (dashed)"]
-    if is_apart := (source.uri, source.frame) != (copy.uri, copy.frame):
-        ends = zip(names, finding.ends, strict=True)
-        names = [f"{name} on {noun} {end.frame + 1}" for name, end in ends]
+    is_apart = source.frame != copy.frame
+    if is_apart or source.figure != copy.figure:
+        names = [name + _whereabouts(end) for name, end in zip(names, finding.ends, strict=True)]
+    elif copy.figure:
+        names[1] += _whereabouts(copy)
     change = describe_transform(finding.transform, None if is_apart else source.box)
     return f"{names[1]} repeats {names[0]}, {change}."
 
 
+def _describe_reuse(finding: StoredFinding) -> str:
+    assert finding.across
+    source, copy = map(_whereabouts, finding.ends)
+    if finding.kind == "identical":
+        return f"The later file{copy} has the very same pixels as the earlier file{source}."
+    subject = f"The dashed region of the later file{copy} repeats the solid one of the earlier file"
+    if finding.kind == "whole":
+        subject = f"The later file{copy} shows the same picture as the earlier file"
+    change = describe_transform(finding.transform, None)
+    sentence = f"{subject}{source}{'' if change == _UNCHANGED else f', {change}'}."
+    if changes := finding.across.changes:
+        return f"{sentence} They differ in {plural(len(changes), 'place')}."
+    return sentence
+
+
+def _whereabouts(end: End) -> str:
+    return whereabouts(end.figure or end.place)
+
+
+def whereabouts(name: str | None) -> str:
+    """Such as " in Figure 2A" or " on page 3". Empty without a name."""
+    if not name:
+        return ""
+    return f" {'on' if name.startswith(('page', 'slide', 'sheet', 'frame')) else 'in'} {name}"
+
+
+def describe_figures(finding: StoredFinding) -> str | None:
+    """Such as "Figure 2A and Figure 6A", if a document names the figure of either end."""
+    if not any(end.figure for end in finding.ends):
+        return None
+    names = sorted((end.frame, end.figure or end.place or "") for end in finding.ends)
+    return " and ".join(dict.fromkeys(name for _, name in names))
+
+
+def describe_places(finding: StoredFinding, frame_count: int) -> str:
+    """A heading for the frames of a finding in one file, such as "Pages 1 and 4", or nothing."""
+    places = [place for _, place in sorted({(e.frame, e.place) for e in finding.ends if e.place})]
+    text = re.sub(r"^(\w+) (\d+) and \1 (\d+)$", r"\1s \2 and \3", " and ".join(places))
+    if text.startswith("frame"):
+        text += f" of {frame_count:,}"
+    channel = finding.channel and f"{finding.channel} channel"
+    return capitalised(", ".join(filter(None, (text, channel))))
+
+
+def captions_of(ends: Iterable[End]) -> list[str]:
+    """Each caption once, in the order of the pages."""
+    ordered = sorted(ends, key=lambda end: end.frame)
+    return list(dict.fromkeys(end.caption for end in ordered if end.caption))
+
+
 def describe_coverage(row: Row) -> str | None:
-    """What the scan left of a file whose row is `ok`. None if it left nothing."""
+    """What the scan left of a file that it searched, if only in part. None if it left nothing."""
     scanned, frames = row["frames_scanned"], row["frames"]
     sentences = []
     if scanned is not None and scanned < (frames or 0):
-        kind = "pages with pictures" if frame_noun(row) == "page" else "frames"
+        kind = "pages with pictures" if row["format"] == "PDF" else "frames"
         sentences.append(f"The scan covered {scanned:,} of {frames:,} {kind}.")
-    if row["error"]:
+    if row["frame_errors"]:
+        sentences += _describe_frame_errors(row)
+    elif row["error"]:
         sentences.append(f"It could not examine {row['error']}.")
     return " ".join(sentences) or None
 
 
-def frame_noun(row: Row) -> str:
-    return "page" if row["format"] == "PDF" else "frame"
+def _describe_frame_errors(row: Row) -> Iterator[str]:
+    """A sentence for each cause."""
+    by_cause = defaultdict(list)
+    for error in row["frame_errors"]:
+        place = error["place"] or findings.place_in(row, error["frame"]) or "its picture"
+        by_cause[error["message"].rstrip(".")].append(place)
+    for cause, places in by_cause.items():
+        others = len(places) - _PLACES_NAMED
+        named = "; ".join(places[:_PLACES_NAMED]) + (f" and {others:,} more" if others > 0 else "")
+        yield f"It could not examine {named}: {cause}."
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def plural(number: int, noun: str) -> str:
@@ -76,7 +153,7 @@ def describe_transform(
     """
     matrix = np.asarray(transform, float)
     changes = [*_orientation(matrix), *_size(matrix[:, :2])]
-    return ", ".join(changes) or (_shift(matrix, source_box) if source_box else "unchanged")
+    return ", ".join(changes) or (_shift(matrix, source_box) if source_box else _UNCHANGED)
 
 
 def end_names(copy_confidence: float | None) -> tuple[str, str]:

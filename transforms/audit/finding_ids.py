@@ -59,7 +59,7 @@ def _flagged_rows(file: File, columns: Sequence[str], contents: set[str]) -> Ite
 
 
 def _id_before_moves(finding: StoredFinding, log: Sequence[moves.Move]) -> str:
-    ends = (
+    source, copy = (
         end._replace(uri=[end.uri, *moves.earlier_uris(log, end.uri)][-1]) for end in finding.ends
     )
-    return findings.make_id(*ends)
+    return findings.make_id(source, copy)

@@ -5,6 +5,7 @@ has a row for each, for a spreadsheet or a warehouse.
 
 With no option, every finding is written. A finding must meet all the options. One that is given
 more than once is met by any of its values, though --where must be met in each column that it names.
+A finding across files is chosen by either of its two files, and shows both.
 
 examples:
   cmfd export out claim-007.pdf --where claim=007 --mark confirmed
@@ -49,6 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=get_args(marks.Status),
         help="those with this mark",
     )
+    choice.add_argument(
+        "--by-design",
+        action="store_true",
+        help="also the pairs that were not flagged, as they are probably repeated by design",
+    )
     parser.add_argument(
         "--marks",
         type=location,
@@ -69,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     where = defaultdict(list)
     for column, value in args.where:
         where[column].append(value)
-    selection = export.Selection(args.uri, where, args.finding, args.mark)
+    selection = export.Selection(args.uri, where, args.finding, args.mark, args.by_design)
     exported = export.export_findings(
         output, target, selection, args.marks, progress_printer("findings")
     )
@@ -77,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
     if suffix == ".pdf":
         _print_warnings(exported)
     findings = plural(len(exported.selected), "finding")
-    files = plural(len({each.file.id for each in exported.selected}), "file")
+    files = plural(len({e[:2] for each in exported.selected for e in each.finding.ends}), "file")
     statuses = Counter(each.review.status for each in exported.selected).most_common()
     by_mark = ", ".join(f"{count:,} {status}" for status, count in statuses)
     print(f"Exported {findings} in {files}{by_mark and f' ({by_mark})'}.")
@@ -88,15 +94,26 @@ def run(args: argparse.Namespace) -> int:
 def _print_warnings(exported: export.Exported) -> None:
     """What to know of a document before sending it."""
     warnings = []
-    if shared := [each.file.uri for each in exported.selected if len(each.kept_values()) > 1]:
+    shared = [
+        end.uri
+        for each in exported.selected
+        for end, entries in zip(each.finding.ends, (each.other_entries, each.entries), strict=True)
+        if len(export.kept_values(entries)) > 1
+    ]
+    if shared:
         warnings.append(
             f"{shared[0]} is in several entries, and the document shows the columns of each; "
             "--where leaves out another customer's"
         )
+    if pairs := sum(bool(each.finding.across) for each in exported.selected):
+        warnings.append(
+            f"the document shows both files of {plural(pairs, 'finding')} across files, with their "
+            "kept columns; one may be another customer's"
+        )
     if problems := exported.without_pictures:
         cause = problems[0].cause or f"it has {problems[0].kind} since the scan"
         warnings.append(
-            f"no pictures for {plural(len(problems), 'finding')}, as the file cannot be had "
+            f"no pictures for {plural(len(problems), 'finding')}, as a file cannot be had "
             f"(the first: {cause}); scan with --keep-flagged to keep copies"
         )
     if characters := exported.missing_characters:

@@ -2,6 +2,8 @@
 
 The page opens from disk, with no server and no network. It outlines each finding, lays the copy
 over its source, and lets a reviewer confirm or dismiss it, add a note, and export the marks.
+A pair of files from `scan --across-files` is a finding too, and the copies of one picture are
+listed once, with their count.
 
 With --serve, the page saves each mark in DIR/marks as it is made, shows those of colleagues who
 serve the same DIR, and can zoom into the original pixels. Every report shows the marks in DIR.
@@ -131,23 +133,30 @@ def _standing(marks: Iterable[ReviewerMark]) -> Counter[str]:
 
 
 def _disputes(report: Report) -> Iterator[str]:
-    for file in report.files:
+    for file in report.items:
         for finding, review in zip(file.findings, file.reviews, strict=True):
             if review.status == "disputed":
                 marks = (mark for mark in review.marks if mark.verdict != "unmarked")
                 said = (
                     f"{mark.reviewer or 'an unnamed reviewer'} {mark.verdict}" for mark in marks
                 )
-                yield f"  {file.uri}, {finding.label}: {', '.join(said)}"
+                yield f"  {finding.copy.uri}, {finding.label}: {', '.join(said)}"
 
 
 def _about_files(report: Report) -> Iterator[str]:
-    shown = sum(file.state == "current" for file in report.files)
+    shown = sum((item.group, item.state) == ("within", "current") for item in report.items)
     if shown < (flagged := report.data["flagged"]):
         yield (
             f"The page shows the {shown:,} most suspect of {flagged:,} flagged files; "
             "--max-images raises that."
         )
+    if pairs := report.data["pairs"]:
+        families = report.data["families"]
+        listed = sum(item.group == "across" for item in report.items)
+        cap = f" The page shows {listed:,}; --max-images raises that." * (listed < families)
+        yield f"Across files: {plural(pairs, 'pair')}, of {plural(families, 'picture')}.{cap}"
+    if by_design := report.data["byDesign"]:
+        yield f"Set apart, as repeated by design: pairs in {plural(by_design, 'file')}."
     for kind, count in Counter(problem.kind for problem in report.problems).items():
         cause = next(problem.cause for problem in report.problems if problem.kind == kind)
         example = cause and f". The first: {cause}"

@@ -24,6 +24,7 @@ function loadDrawing(key) {
       };
     });
     drawings.set(key, loaded);
+    loaded.then((drawing) => drawing || drawings.delete(key)); // a server may be back by next time
     document.head.append(script);
   }
   return drawings.get(key);
@@ -33,7 +34,7 @@ function loadDrawing(key) {
 async function withPictures(file) {
   const loaded = await Promise.all(file.drawings.map(({ key }) => loadDrawing(key)));
   return file.findings.map((finding) => {
-    const [drawing, position] = finding.drawnAt;
+    const [drawing, position] = finding.drawnAt ?? []; // a whole family has none
     return { finding, pictures: loaded[drawing], pair: loaded[drawing]?.pairs[position] };
   });
 }

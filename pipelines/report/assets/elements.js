@@ -29,6 +29,11 @@ function legible(text) {
   });
 }
 
+/** A file's kept columns, a list for each manifest entry. */
+function entriesElement({ entries }) {
+  return html("div", { class: "entries" }, ...entries.map((entry) => definitions(entry.map((texts) => texts.map(legible)))));
+}
+
 /** A list of [term, value]. */
 function definitions(pairs) {
   return html("dl", {}, ...pairs.map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value))));

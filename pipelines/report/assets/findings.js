@@ -8,7 +8,11 @@ const PROBLEMS = {
 const KINDS = {
   clone: "Part of a picture, pasted into that same picture.",
   panel: "Separate pictures that show the same thing.",
+  identical: "One picture in two files, pixel for pixel.",
+  whole: "One picture in two files, saved again or altered.",
+  part: "Two files that share a part of a picture.",
 };
+const BY_DESIGN = "These pairs were not flagged, as they are probably repeated by design.";
 const VERDICT_BUTTONS = { confirmed: "Confirm", dismissed: "Dismiss", unmarked: "Unmark" };
 const LEGEND = "A solid and a dashed outline of one colour show the same thing.";
 const NOTE_MILLISECONDS = 1000; // of no typing, after which a note is kept
@@ -19,113 +23,121 @@ const notice = (text) => html("p", { class: "notice" }, text);
 /** The elements that show a file, given its findings `withPictures`. */
 function evidenceElements(file, shown) {
   const byPlace = new Map();
-  for (const each of shown) {
-    const place = String(framesOf(each.finding));
+  for (const each of shown.filter(({ finding }) => finding.drawnAt)) {
+    const { ends, files } = each.finding;
+    const place = files ? JSON.stringify([files, ends.map(({ frame }) => frame)]) : String(framesOf(each.finding));
     byPlace.set(place, [...(byPlace.get(place) ?? []), each]);
   }
-  return [...fileNotices(file, shown).map(notice), ...[...byPlace.values()].map(placeSection)];
+  const sections = [...byPlace.values()].map(file.group === "across" ? pairSection : placeSection);
+  const whole = wholeFamily(file);
+  return [...fileNotices(file, shown).map(notice), ...sections, ...(whole ? [familySection(whole)] : [])];
 }
 
 const framesOf = ({ ends }) => [...new Set(ends.map(({ frame }) => frame))].sort((a, b) => a - b);
 
-function fileNotices({ problem, coverage, drawings: wanted }, shown) {
+function fileNotices({ group, problem, coverage, drawings: wanted }, shown) {
   const texts = coverage ? [legible(coverage)] : [];
-  if (problem) {
-    const pictures = shown[0].pictures ? "The pictures show it as it was scanned." : "Only its boxes can be shown.";
-    const cause = problem.cause && `${capitalised(legible(problem.cause))}.`;
-    texts.unshift([PROBLEMS[problem.kind], cause, pictures].filter(Boolean).join(" "));
-  }
-  if (shown.some(({ finding, pictures }) => wanted[finding.drawnAt[0]].key && !pictures)) {
-    texts.push(`The pictures are missing. Keep the folder “${report.evidenceFolder}” beside this page.`);
+  if (problem && group !== "across") texts.unshift(problemText(problem, shown[0].pictures));
+  if (group === "by_design") texts.unshift(BY_DESIGN);
+  if (shown.some(({ finding, pictures }) => wanted[finding.drawnAt?.[0]]?.key && !pictures)) {
+    const advice = report.server ? "Is cmfd report --serve still running?" : `Keep the folder “${report.evidenceFolder}” beside this page.`;
+    texts.push(`The pictures are missing. ${advice}`);
   }
   return texts;
 }
 
+function problemText({ kind, cause }, hasPictures) {
+  const pictures = hasPictures ? "The pictures show it as it was scanned." : "Only its boxes can be shown.";
+  return [PROBLEMS[kind], cause && `${capitalised(legible(cause))}.`, pictures].filter(Boolean).join(" ");
+}
+
 /** The findings on one frame, or on the same two. */
 function placeSection(shown) {
-  const [{ finding }] = shown;
-  const frames = framesOf(finding);
-  const overviews = frames.map((number) =>
-    overviewFigure(shown, number, frames.length > 1 && capitalised(frameName(finding.file, number))),
-  );
-  const heading = placeName(finding);
+  const [{ finding: first, pictures }] = shown;
+  const frames = framesOf(first);
+  const overviews = frames.map((number) => {
+    const view = number === first.frame ? pictures : pictures?.others[number];
+    const ends = shown.flatMap((each) =>
+      [0, 1].filter((end) => each.finding.ends[end].frame === number).map((end) => [each, end]),
+    );
+    const caption = frames.length > 1 && capitalised(first.ends.find(({ frame }) => frame === number).place ?? "frame 1");
+    return overviewFigure(view, first.file.drawings[first.drawnAt[0]].size, ends, caption && legible(caption));
+  });
   return html(
     "section",
     { class: "place" },
-    heading && html("h3", {}, heading),
+    first.heading && html("h3", {}, legible(first.heading)),
     html("div", { class: "overviews" }, ...overviews, html("p", { class: "legend" }, LEGEND)),
     html("div", { class: "findings" }, ...shown.map(findingSection)),
   );
 }
 
-/** Counts from 1, as viewers do. */
-const frameName = ({ frameNoun }, number) => `${frameNoun} ${number + 1}`;
-
-/** Empty for a plain photo. */
-function placeName(finding) {
-  const { frameNoun, frames, drawings } = finding.file;
-  const numbers = framesOf(finding).map((number) => number + 1);
-  const isPage = frameNoun === "page";
-  const place = `${frameNoun}${numbers[1] ? "s" : ""} ${numbers.join(" and ")}${isPage ? "" : ` of ${count(frames)}`}`;
-  const { channel } = drawings[finding.drawnAt[0]];
-  return capitalised([(isPage || frames > 1) && place, channel && `${channel} channel`].filter(Boolean).join(", "));
-}
-
 function findingSection(shown) {
   const { finding, pair } = shown;
+  const { files, kind, note } = finding;
   const zoom = report.server && html("button", { type: "button", class: "zoom" }, "Zoom");
   if (zoom) zoom.onclick = () => openZoom(finding);
-  const heading = html(
-    "h4",
-    {},
-    html("span", { class: "tag" }, finding.label),
-    html("span", { class: "own-score" }, "score ", html("b", {}, finding.score.toFixed(3))),
-    html("span", { class: "mark" }),
-    zoom,
-  );
-  const kind = finding.kind && [html("b", {}, capitalised(finding.kind)), " ", KINDS[finding.kind]];
+  const { figures, captions } = files ? labelsOfPair(shown) : finding;
+  const hashes = files?.map(({ sha256 }, end) => `${sha256} (${endName(finding, end)})`) ?? [finding.file.sha256];
+  const crops = pair ? (files ? alignedFigures : cropFigures)(shown) : [];
   return html(
     "section",
     { ...ofFinding(finding), class: "finding" },
-    heading,
-    html("p", { class: "sentence" }, finding.sentence),
-    kind && html("p", { class: "kind" }, ...kind),
-    finding.note && html("p", { class: "excuse" }, html("b", {}, "May be innocent: "), finding.note),
+    findingHeading(finding, figures && html("b", { class: "figures" }, legible(figures)), zoom),
+    html("p", { class: "sentence" }, legible(finding.sentence)),
+    kind && html("p", { class: "kind" }, html("b", {}, capitalised(kind)), " ", KINDS[kind]),
+    note && html("p", { class: "excuse" }, !files && html("b", {}, "May be innocent: "), note),
     pair?.prints && printsElement(pair.prints),
-    html("div", { class: "crops" }, ...(pair ? cropFigures(shown) : []), findingFacts(shown)),
+    pair?.closeups?.length && closeupsElement(pair.closeups),
+    html("div", { class: "crops" }, ...crops, findingFacts(shown)),
+    ...captions.map((caption) => html("blockquote", { class: "caption", tabindex: 0 }, caption)),
     markControls(finding),
     html("ul", { class: "marks" }),
-    html("p", { class: "in-print" }, `Finding id ${finding.id}`, html("br"), `SHA-256 ${finding.file.sha256}`),
+    html("p", { class: "in-print" }, `Finding id ${finding.id}`, ...hashes.flatMap((hash) => [html("br"), `SHA-256 ${hash}`])),
+  );
+}
+
+function findingHeading(finding, figures, zoom) {
+  return html(
+    "h4",
+    {},
+    html("span", { class: "tag" }, finding.label),
+    figures,
+    finding.drawnAt && html("span", { class: "own-score" }, "score ", html("b", {}, finding.score.toFixed(3))),
+    html("span", { class: "mark" }),
+    zoom,
   );
 }
 
 function findingFacts({ finding, pair }) {
   const percent = (share) => (typeof share === "number" ? `${(100 * share).toFixed(1)}%` : "");
   const facts = [
-    ["Which is pasted", finding.confidence ?? "unknown"],
+    ["Which is pasted", !finding.files && (finding.confidence ?? "unknown")],
     ["Difference inside", percent(pair?.inside)],
     ["Difference around", percent(pair?.around)],
     ["Area", `${count(finding.area)} px`],
-    ["Matched points", count(finding.matches)],
+    ["Matched points", finding.matches && count(finding.matches)],
   ];
   return definitions(facts.filter(([, value]) => value));
 }
 
+/** A picture of this `size` under its `marking`. Blink alternates it with `blinkWith`. */
+function cropFigure(src, size, marking, caption, blinkWith) {
+  const picture = html(
+    "div",
+    { class: "frame", style: `--aspect: ${size[0] / size[1]}` },
+    html("img", { src, alt: caption }),
+    blinkWith && html("img", { src: blinkWith, alt: "", class: "blinker" }),
+    overlay([0, 0, ...size], marking),
+  );
+  return html("figure", {}, picture, html("figcaption", {}, caption));
+}
+
 function cropFigures({ finding, pair }) {
-  const [source, copy] = [0, 1].map((end) => capitalised(endName(finding, end)));
-  const figure = (src, end, caption, blinkWith) =>
-    html(
-      "figure",
-      {},
-      html(
-        "div",
-        { class: "frame" },
-        html("img", { src, alt: caption }),
-        blinkWith && html("img", { src: blinkWith, alt: "", class: "blinker" }),
-        overlay([0, 0, pair.side, pair.side], outline(finding, end, [pair.outline])),
-      ),
-      html("figcaption", {}, caption),
-    );
+  const [source, copy] = finding.ends.map(({ figure }, end) =>
+    [capitalised(endName(finding, end)), figure && `(${legible(figure)})`].filter(Boolean).join(" "),
+  );
+  const figure = (src, end, ...rest) => cropFigure(src, [pair.side, pair.side], outline(finding, end, [pair.outline]), ...rest);
   return [
     figure(pair.source, 0, source),
     figure(pair.alignedCopy, 1, `${copy}, aligned with it`, pair.source),

@@ -7,27 +7,38 @@ let matching = []; // the files that pass the filters
 let position = 0; // of the current file among them
 
 const filterValues = () => Object.fromEntries(new FormData(byId("filters")));
+const folded = (words) => words.normalize("NFKC").toLowerCase();
 const shownScore = (file) => file.score.toFixed(3);
+const runsOf = (file) => file.findings.map(({ run }) => run ?? file.run);
 const pageStart = () => position - (position % PAGE_LENGTH);
 const focusCurrentRow = () => byId("list").querySelector("[aria-current=true]")?.focus();
 
 function setUpFilters() {
-  const { files, flagged, gone } = report;
+  const { files, flagged, families, gone, byDesign } = report;
   const form = byId("filters");
-  const shown = files.filter((file) => file.state === "current").length;
   form.hidden = byId("tally").hidden = !files.length;
-  byId("cap").hidden = shown === flagged;
+  const caps = [
+    [files.filter((file) => file.group === "within" && file.state === "current").length, flagged, "flagged files"],
+    [files.filter((file) => file.group === "across").length, families, "reused pictures"],
+  ].filter(([shown, all]) => shown < all);
+  byId("cap").hidden = !caps.length;
   byId("cap").append(
-    `Showing the ${count(shown)} most suspect of ${count(flagged)} flagged files. ` +
+    `Showing ${caps.map(([shown, all, what]) => `the ${count(shown)} most suspect of ${count(all)} ${what}`).join(", and ")}. ` +
       "Filters apply to these only. For more, build the report with a higher --max-images.",
   );
+  byId("by-design").hidden = !byDesign;
+  byId("by-design").append(
+    `Set apart: pairs in ${plural(byDesign, "file")} that are probably repeated by design. ` +
+      "To see them, choose By design under Show.",
+  );
+  byId("groups").hidden = files.every((file) => file.group === "within");
   byId("gone").hidden = !gone;
   byId("gone").append(
     `Set apart: ${plural(gone, "flagged file")} that an audit found to have gone. ` +
       "To see them, choose Gone under Files.",
   );
   byId("files").hidden = !files.some((file) => file.problem);
-  const columns = new Set(files.flatMap((file) => file.entries.flat().map(([name]) => name)));
+  const columns = new Set(files.flatMap(filesNamed).flatMap((file) => file.entries.flat().map(([name]) => name)));
   form.elements.text.placeholder = ["Path", ...columns].join(", ");
   form.elements.run.append(...runOptions());
   // The history keeps them through a reload. In the address, a customer's name could be printed.
@@ -36,28 +47,28 @@ function setUpFilters() {
 
 function runOptions() {
   const starts = new Map(report.runs.map((run) => [run.run_id, run.started_at]));
-  const ids = new Set([...starts.keys(), ...report.files.map((file) => file.run)]);
+  const ids = new Set([...starts.keys(), ...report.files.flatMap(runsOf)]);
   ids.delete(null);
   const label = (id) => (starts.has(id) ? `${minute(starts.get(id))} (${id})` : id);
   return [...ids].map((id) => html("option", { value: id }, label(id)));
 }
 
 function filterFiles() {
-  const { text, score, run, mark, problem } = filterValues();
-  const folded = (words) => words.normalize().toLowerCase();
+  const { text, score, run, mark, problem, group } = filterValues();
   const part = folded(text.trim());
-  const searched = (file) => [file.uri, ...file.entries.flat().map(([, value]) => value)];
+  const searched = (file) => filesNamed(file).flatMap(({ uri, entries }) => [uri, ...entries.flat().map(([, value]) => value)]);
   matching = report.files.filter(
     (file) =>
       (problem ? file.problem?.kind === problem : file.state !== "gone") &&
+      (group ? file.group === group : file.group !== "by_design") &&
       Number(shownScore(file)) >= Number(score) &&
       (!part || searched(file).some((words) => folded(words).includes(part))) &&
-      (!run || file.run === run) &&
+      (!run || runsOf(file).includes(run)) &&
       (!mark || file.findings.some((finding) => statusOf(finding) === mark)),
   );
   byId("workspace").hidden = !matching.length;
   byId("empty").hidden = matching.length > 0;
-  byId("empty").textContent = report.files.length ? "No flagged file matches these filters." : "No file was flagged.";
+  byId("empty").textContent = report.files.some((file) => file.group !== "by_design") || group ? "No flagged file matches these filters." : "No file was flagged.";
   byId("list").replaceChildren();
 }
 
@@ -91,6 +102,7 @@ function listRow(file, index) {
       "span",
       { class: "facts" },
       html("b", {}, shownScore(file)),
+      file.group === "across" && html("span", { class: "family" }, `in ${plural(file.fileCount, "file")}`),
       firstValues && html("bdi", { class: "value" }, firstValues),
       file.problem && html("span", { class: "problem" }, file.problem.kind),
       html("span", { class: "mark" }),
@@ -110,7 +122,7 @@ function showListMarks() {
     const [all, open] = [file.findings.length, file.findings.filter(isUnmarked).length];
     showStatus(row.querySelector(".mark"), fileStatus(file), fileStatus(file));
     row.querySelector(".remaining").textContent =
-      all > 1 && open ? (open < all ? `${open} of ${all} left` : plural(all, "finding")) : "";
+      all > 1 && open ? (open < all ? `${open} of ${all} left` : file.fileCount > 2 ? "" : plural(all, "finding")) : "";
   });
 }
 

@@ -51,7 +51,9 @@ function takeStoredMark(key, text) {
 
 /** The finding that an id stands for, though another scan may have drawn its boxes differently. */
 function matchFinding(id, findings) {
-  const [first, second] = id.split("-").slice(1).map((place) => place.split(".").map(Number));
+  const [digest, ...places] = id.split("-");
+  const [first, second] = places.map((place) => place.split(".").map(Number));
+  const canBe = ({ drawnAt, digests }) => second && drawnAt && (digests?.includes(digest) ?? true);
   const overlap = ([frame, ...a], { frame: other, box: b }) => {
     const side = (i) => Math.min(a[i] + a[i + 2], b[i] + b[i + 2]) - Math.max(a[i], b[i]);
     const area = (width, height) => Math.max(width + 2 * BOX_MARGIN, 0) * Math.max(height + 2 * BOX_MARGIN, 0);
@@ -60,7 +62,7 @@ function matchFinding(id, findings) {
   };
   const fit = ({ ends: [a, b] }) =>
     Math.max(...[[a, b], [b, a]].map(([x, y]) => Math.min(overlap(first, x), overlap(second, y))));
-  const close = findings.filter((finding) => fit(finding) >= MIN_OVERLAP);
+  const close = findings.filter((finding) => canBe(finding) && fit(finding) >= MIN_OVERLAP);
   return findings.find((finding) => finding.id === id) ?? close.sort((a, b) => fit(b) - fit(a))[0];
 }
 
@@ -73,13 +75,14 @@ function latestMarks(finding) {
     const known = latest.get(reviewerKey(mark.reviewer))?.at;
     if (!(known && mark.at && mark.at < known)) latest.set(reviewerKey(mark.reviewer), mark);
   }
-  return latest;
+  const whole = wholeFamily(finding.file); // its marks stand in for those that a pair lacks
+  return whole && whole !== finding ? new Map([...latestMarks(whole), ...latest]) : latest;
 }
 
 const markBy = (name, finding) => latestMarks(finding).get(reviewerKey(name));
 
 function statusOf(finding) {
-  if (!finding.marks.length && !finding.own.size) return "unmarked";
+  if (!finding.marks.length && !finding.own.size && !finding.files) return "unmarked";
   const verdicts = new Set([...latestMarks(finding).values()].map(({ mark }) => mark));
   verdicts.delete("unmarked");
   return verdicts.size > 1 ? "disputed" : ([...verdicts][0] ?? "unmarked");
@@ -145,10 +148,10 @@ function marksChanged() {
 function exportMarks() {
   const lines = ["uri,mark,marked_at,score,sha256,run_id,finding_id,finding,findings,reviewer,note,marks_format"];
   for (const finding of allFindings()) {
-    const { uri, sha256, run, findings } = finding.file;
+    const { file, run = file.run, markedUnder: [uri, sha256] = [file.uri, file.sha256] } = finding;
     for (const { mark, at, reviewer: name, note } of latestMarks(finding).values()) {
       const cells = [uri, mark, at ?? "", finding.score, sha256, run ?? "", finding.id, finding.label];
-      lines.push([...cells, findings.length, name, note, report.marksFormat].map(csvCell).join(","));
+      lines.push([...cells, file.findings.length, name, note, report.marksFormat].map(csvCell).join(","));
     }
   }
   // Without a byte-order mark, Excel reads accents in the machine's legacy code page.

@@ -6,7 +6,10 @@ const COLOURS = ["#56b4e9", "#e69f00", "#f0e442", "#009e73", "#cc79a7", "#d55e00
 const LABEL_GAP = 4; // pixels
 
 const colourOf = (finding) => `--pair: ${COLOURS[(finding.number - 1) % COLOURS.length]}`;
-const endName = (finding, end) => (finding.confidence ? ["original", "pasted"] : ["solid", "dashed"])[end];
+const endName = ({ files, confidence }, end) =>
+  (files ? ["earlier", "later"] : confidence ? ["original", "pasted"] : ["solid", "dashed"])[end];
+const isInOneFrame = ({ files, ends }) => !files && ends[0].frame === ends[1].frame;
+const boxPath = ([x, y, width, height]) => `M${x} ${y} ${x + width} ${y} ${x + width} ${y + height} ${x} ${y + height}Z`;
 const ofFinding = (finding) => ({ style: colourOf(finding), "data-finding": finding.number });
 
 /** An SVG over a picture that covers this extent of pixels. (0, 0) is the centre of the first. */
@@ -28,25 +31,19 @@ function outline(finding, end, [path, matrix = [1, 0, 0, 1, 0, 0]]) {
 /** The path around one end, and the matrix that takes it to the frame. Its box, if none is drawn. */
 function shapeOf({ finding, pair }, end) {
   if (pair?.outline) return [pair.outline, end ? pair.toCopy : pair.toSource];
-  const [x, y, width, height] = finding.ends[end].box;
-  return [`M${x} ${y} ${x + width} ${y} ${x + width} ${y + height} ${x} ${y + height}Z`];
+  return [boxPath(finding.ends[end].box)];
 }
 
-/** Frame `number`, with those ends of the `shown` findings that lie in it. */
-function overviewFigure(shown, number, caption) {
-  const [{ finding: first, pictures }] = shown;
-  const view = number === first.frame ? pictures : pictures?.others[number];
-  const extent = view?.extent ?? [0, 0, ...first.file.drawings[first.drawnAt[0]].size];
-  const ends = shown.flatMap((each) =>
-    [0, 1].filter((end) => each.finding.ends[end].frame === number).map((end) => [each, end]),
-  );
+/** A frame's `view`, if it was drawn, with the `ends` in it: each a shown finding, and 0 or 1. */
+function overviewFigure(view, size, ends, caption) {
+  const extent = view?.extent ?? [0, 0, ...size];
   const labels = ends.map(([each, end]) => labelOf(each, end, extent));
   const margin = (side) => html("div", { class: `margin ${side}` }, ...labels.filter((l) => l.side === side).map((l) => l.tag));
   const picture = html(
     "div",
     { class: "frame" },
-    view && html("img", { src: view.overview, alt: caption || "The whole picture" }),
-    overlay(extent, ...ends.map(([each, end]) => outline(each.finding, end, shapeOf(each, end)))),
+    view && html("img", { src: view.overview, alt: "The whole picture" }),
+    overlay(extent, ...ends.map(([each, end]) => outline(each.finding, end, shapeOf(each, end))), ...ends.map(changesOn)),
     svg("svg", { class: "marking leaders" }, ...labels.map((label) => label.leader)),
   );
   const figure = html(
@@ -63,13 +60,10 @@ function overviewFigure(shown, number, caption) {
 function labelOf(shown, end, [left, top, width, height]) {
   const { finding } = shown;
   const middles = finding.ends.map(({ box }) => box[1] + box[3] / 2);
-  const isAbove =
-    finding.ends[0].frame === finding.ends[1].frame
-      ? end === Number(middles[1] < middles[0])
-      : middles[end] < top + height / 2;
+  const isAbove = isInOneFrame(finding) ? end === Number(middles[1] < middles[0]) : middles[end] < top + height / 2;
   const [across, down] = tipOf(shapeOf(shown, end), isAbove ? -1 : 1);
   const [x, y] = [(100 * (across - left)) / width, (100 * (down - top)) / height];
-  const text = `#${finding.number} ${endName(finding, end)}`;
+  const text = `${finding.files ? finding.label : `#${finding.number}`} ${endName(finding, end)}`;
   const tag = html("span", { ...ofFinding(finding), class: `tag marking${end ? " dashed" : ""}` }, text);
   tag.style.setProperty("--x", `${x}%`);
   const points = { x1: `${x}%`, y1: isAbove ? "0" : "100%", x2: `${x}%`, y2: `${y}%` };

@@ -14,7 +14,7 @@ const KEYS = {
   b: () => toggleView("blink"),
   o: () => toggleView("outlines"),
   e: () => toggleView("enlarge"),
-  z: () => report.server && openZoom(current),
+  z: () => report.server && current.drawnAt && openZoom(current),
 };
 const LIST_KEYS = { arrowdown: KEYS.j, arrowup: KEYS.k }; // elsewhere these scroll the page
 const ZOOM_KEYS = {
@@ -70,6 +70,7 @@ function listen() {
     });
   }
   addEventListener("keydown", onKey);
+  addEventListener("beforeprint", hideOtherEntries);
   addEventListener("pagehide", () => document.activeElement.closest("textarea")?.onchange());
   addEventListener("storage", ({ key, newValue }) => {
     takeStoredMark(key, newValue); // from another tab
@@ -170,15 +171,9 @@ async function showFile(file) {
   byId("score").textContent = shownScore(file);
   byId("name").replaceChildren(...nameParts(file.name));
   byId("uri").textContent = legible(file.uri);
-  const entries = file.entries.map((entry) => definitions(entry.map((texts) => texts.map(legible))));
-  byId("entries").replaceChildren(...entries);
-  const facts = [
-    file.frameNoun === "page" ? "PDF" : `${file.drawings[0].size.join(" × ")} px`,
-    plural(file.findings.length, "finding"),
-    file.repeatedPanels && plural(file.repeatedPanels, "repeated panel"),
-    `scanned ${minute(file.scannedAt)} UTC`,
-  ];
-  byId("facts").textContent = facts.filter(Boolean).join(" · ");
+  byId("entries").replaceChildren(entriesElement(file));
+  byId("facts").textContent = factsOf(file).filter(Boolean).join(" · ");
+  byId("detail").dataset.group = file.group;
   byId("detail").classList.toggle("several", several);
   byId("previous").disabled = position === 0;
   byId("next").disabled = position === matching.length - 1;
@@ -194,15 +189,35 @@ async function showFile(file) {
   loadDrawing(matching[position + 1]?.drawings[0].key);
 }
 
+function factsOf({ group, fileCount, format, drawings: [{ size }], findings, repeatedPanels, scannedAt }) {
+  if (group === "across") return [`in ${plural(fileCount, "file")}`, `found ${minute(scannedAt)} UTC`];
+  const isDocument = findings[0].ends.some(({ place }) => place && !place.startsWith("frame"));
+  return [
+    isDocument ? format : `${size.join(" × ")} px`,
+    plural(findings.length, group === "by_design" ? "repeat" : "finding"),
+    repeatedPanels && plural(repeatedPanels, "repeated panel"),
+    `scanned ${minute(scannedAt)} UTC`,
+  ];
+}
+
+/** Of a file in several claims, a printout shows those that the search found, if it found any. */
+function hideOtherEntries() {
+  const part = folded(filterValues().text.trim());
+  for (const { children } of byId("detail").querySelectorAll(".entries")) {
+    const found = [...children].filter((entry) => [...entry.querySelectorAll("dd")].some((value) => folded(value.textContent).includes(part)));
+    for (const entry of children) entry.classList.toggle("unasked", found.length > 0 && !found.includes(entry));
+  }
+}
+
 function toggleView(view) {
   byId(view).setAttribute("aria-pressed", document.body.classList.toggle(view));
 }
 
-/** The tally has every finding on the page, also those of files that have gone. */
+/** The tally has every finding on the page, also those of files that have gone, but none by design. */
 function showMarks() {
   const findings = allFindings();
   const tally = { confirmed: 0, dismissed: 0, unmarked: 0, disputed: 0 };
-  for (const finding of findings) tally[statusOf(finding)] += 1;
+  for (const finding of findings) tally[statusOf(finding)] += finding.file.group !== "by_design";
   const parts = Object.entries(tally).filter(([status, number]) => number || status !== "disputed");
   byId("progress").textContent = `Findings: ${parts.map(([status, n]) => `${count(n)} ${status}`).join(" · ")}`;
   byId("disputes").hidden = !tally.disputed;

@@ -15,6 +15,7 @@ const CAUSES = {
   unsupported: "Unsupported format",
 };
 const GAPS = {
+  frames_failed: "Flagged, with frames that failed",
   partly_scanned: "Scanned in part",
   without_pictures: "Documents without pictures",
   failed_without_row: "Failed, and added no row",
@@ -27,6 +28,8 @@ function showSummary() {
   byId("origin").append(html("bdi", {}, legible(report.output)), ` · ${minute(report.builtAt)} UTC`);
   byId("unfinished").hidden = !report.unfinished;
   for (const total of ["scanned", "flagged", "failed"]) byId(total).append(count(report[total]));
+  if (report.pairs) byId("pairs").append(count(report.pairs));
+  else byId("pairs").parentElement.remove();
   const repeating = report.withRepeatedPanels;
   if (repeating) byId("repeated").append(`Repeated panels in ${plural(repeating, "file")}`);
   showHistogram();

@@ -13,16 +13,15 @@ async function openZoom(finding) {
   dialog.setAttribute("aria-busy", true);
   const largest = Math.max(...finding.ends.flatMap(({ box }) => box.slice(2)));
   const fitting = Math.min(panes[0].clientWidth, panes[0].clientHeight) / (1.2 * largest);
-  setZoom(Math.max(1, 2 ** Math.floor(Math.log2(fitting))));
-  try {
-    const shown = (await withPictures(finding.file))[finding.number - 1];
-    const isOneFrame = framesOf(finding).length === 1;
-    const first = await loadOriginal(finding, 0);
-    const second = isOneFrame ? first : await loadOriginal(finding, 1);
-    await Promise.all([first, second].map((file, end) => fillPane(panes[end], file, shown, end)));
-  } catch (error) {
-    panes[0].replaceChildren(notice(`The original cannot be shown: ${error.message}`));
-  }
+  setZoom(Math.max(finding.files ? 0 : 1, 2 ** Math.floor(Math.log2(fitting))));
+  const shown = (await withPictures(finding.file))[finding.number - 1];
+  const first = loadOriginal(finding, 0);
+  const originals = [first, isInOneFrame(finding) ? first : loadOriginal(finding, 1)];
+  const show = (original, end) =>
+    original
+      .then((file) => fillPane(panes[end], file, shown, end))
+      .catch((error) => panes[end].replaceChildren(notice(`The original cannot be shown: ${error.message}`)));
+  await Promise.all(originals.map(show));
   dialog.setAttribute("aria-busy", false);
 }
 
@@ -34,8 +33,8 @@ function zoomPane(finding, end) {
     const isDragged = event.buttons && event.pointerType === "mouse" && event.target !== pane;
     if (isDragged) pane.scrollBy(-event.movementX, -event.movementY);
   };
-  const place = framesOf(finding).length > 1 ? `, ${frameName(finding.file, finding.ends[end].frame)}` : "";
-  html("figure", {}, pane, html("figcaption", {}, capitalised(endName(finding, end)) + place));
+  const where = [endName(finding, end), finding.files?.[end].name, !isInOneFrame(finding) && finding.ends[end].place];
+  html("figure", {}, pane, html("figcaption", {}, capitalised(legible(where.filter(Boolean).join(", ")))));
   return pane;
 }
 
@@ -46,7 +45,7 @@ async function fillPane(pane, file, shown, end) {
     image.onerror = () => reject(new Error("it is too large for this browser"));
   }).finally(() => URL.revokeObjectURL(image.src));
   const { naturalWidth: width, naturalHeight: height } = image;
-  const marking = overlay([0, 0, width, height], outline(shown.finding, end, shapeOf(shown, end)));
+  const marking = overlay([0, 0, width, height], outline(shown.finding, end, shapeOf(shown, end)), changesOn([shown, end]));
   pane.append(html("div", { class: "frame", style: `--width: ${width}px; --aspect: ${width / height}` }, image, marking));
   const [x, y, across, down] = shown.finding.ends[end].box;
   centrePane(pane, [x + across / 2, y + down / 2]);

@@ -1,6 +1,6 @@
 """A finding's pictures as SVG: the report's own drawings, with only this finding outlined."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from transforms.results import StoredFinding
 
 _COLOURS = ("#00e5ff", "#ffd400")  # of the source and of the copy; both show on a dark rim
 _OVERVIEW_LINE, _CROP_LINE = 1 / 210, 1 / 130  # a line's width over its picture's longer side
+_SAME = (1, 0, 0, 1, 0, 0)  # the SVG matrix that moves nothing
 
 Fields = dict[str, Any]
 
@@ -34,10 +35,39 @@ def overviews(finding: StoredFinding, drawing: Fields, pair: Fields) -> dict[int
     return figures
 
 
+def side(finding: StoredFinding, view: Fields, end: int) -> Figure:
+    """The whole picture of one end of a finding in two files. The later has its changes boxed."""
+    assert finding.across
+    x, y, width, height = finding.ends[end].box
+    line = max(view["extent"][2:]) * _CROP_LINE
+    path = f"M{x} {y} {x + width} {y} {x + width} {y + height} {x} {y + height}Z"
+    around = [np.add(box, np.multiply(line, (-1, -1, 2, 2))) for box in finding.across.changes]
+    changes = _changes(around if end else (), line / 2)
+    return _figure(view["overview"], view["extent"], [_outline(path, _SAME, line, end), changes])
+
+
+def aligned(pair: Fields) -> list[Figure]:
+    """The earlier picture, the later aligned with it, and what differs."""
+    extent, changes = (0, 0, *pair["size"]), _changes(pair["changes"], max(pair["size"]) / 250)
+    return [
+        _figure(pair[name], extent, [changes] * (name != "difference"))
+        for name in ("source", "alignedCopy", "difference")
+    ]
+
+
+def closeups(pair: Fields) -> list[Figure]:
+    """For each of the largest changes, the earlier picture around it and then the later."""
+    return [
+        _figure(picture, (0, 0, *each["size"]), [])
+        for each in pair["closeups"]
+        for picture in each["pictures"]
+    ]
+
+
 def crops(pair: Fields) -> list[Figure]:
     """The source, the copy aligned with it, and their difference, which is left bare."""
     extent, line = (0, 0, pair["side"], pair["side"]), pair["side"] * _CROP_LINE
-    source, copy = (_outline(pair["outline"], (1, 0, 0, 1, 0, 0), line, end) for end in (0, 1))
+    source, copy = (_outline(pair["outline"], _SAME, line, end) for end in (0, 1))
     return [
         _figure(pair["source"], extent, [source]),
         _figure(pair["alignedCopy"], extent, [copy]),
@@ -54,6 +84,14 @@ def _figure(picture: str, extent: Sequence[float], outlines: Sequence[str]) -> F
         f'<image x="{x}" y="{y}" {size} preserveAspectRatio="none" href="{picture}"/>'
         f"{''.join(outlines)}</svg>",
         width / height,
+    )
+
+
+def _changes(boxes: Iterable[Iterable[float]], line: float) -> str:
+    style = f'fill="none" stroke="#e11d00" stroke-width="{line}"'
+    return "".join(
+        f'<rect x="{x}" y="{y}" width="{width}" height="{height}" {style}/>'
+        for x, y, width, height in boxes
     )
 
 

@@ -1,10 +1,10 @@
-// The layout of an exported document. `document.py` makes its content.
+// The layout of an exported document. `pages.py` makes its content.
 #let content = json("content.json")
 
 #let muted = luma(85)
 #let hairline = 0.4pt + luma(170)
 #let gutter = 4mm
-#let least-overview = 50mm  // a long note goes on to another page rather than shrink it further
+#let least-overview = 38mm  // a long note goes on to another page rather than shrink it further
 
 #set document(title: "Duplicated image content")
 #set text(size: 10.5pt, ligatures: false, hyphenate: false)
@@ -27,11 +27,12 @@
   value
 }
 
-#let pairs(rows) = context {
+#let pairs(rows, narrow: false) = context {
+  let (least, most, letters) = if narrow { (45, 95, 20) } else { (75, 230, 70) }
   let widest = calc.max(..rows.map(((name, _)) => measure(name).width))
   grid(
-    columns: (calc.clamp(widest.pt(), 75, 230) * 1pt, 1fr), column-gutter: 3mm, row-gutter: 0.55em,
-    ..rows.map(((name, value)) => (text(muted, wrapped(name, 40)), wrapped(value, 70))).flatten(),
+    columns: (calc.clamp(widest.pt(), least, most) * 1pt, 1fr), column-gutter: 3mm, row-gutter: 0.55em,
+    ..rows.map(((name, value)) => (text(muted, wrapped(name, calc.div-euclid(letters * 4, 7))), wrapped(value, letters))).flatten(),
   )
 }
 
@@ -43,18 +44,29 @@
 
 #let above(finding) = {
   heading(finding.title)
-  block(text(12pt, wrapped(finding.name, 70)))
-  for entry in finding.entries { block(pairs(entry)) }
+  grid(columns: (1fr,) * finding.files.len(), gutter: 2 * gutter, ..finding.files.map(file => {
+    if file.role != none { block(below: 2mm, text(9pt, muted, file.role)) }
+    block(text(12pt, wrapped(file.name, if finding.across { 30 } else { 70 })))
+    for entry in file.entries { block(pairs(entry, narrow: finding.across)) }
+  }))
   line(length: 100%, stroke: hairline)
   block(text(11.5pt, finding.summary))
   if finding.notice != none { block(fill: luma(238), inset: 2.5mm, width: 100%, finding.notice) }
+  for caption in finding.captions {
+    block(stroke: (left: hairline), inset: (left: 2.5mm), text(8.5pt, muted, wrapped(caption, 70)))
+  }
 }
 
 #let below(finding, width) = {
   let side = (width - 4 * gutter) / 3
   if finding.crops != () {
-    let crops = finding.crops.map(crop => picture(crop, side))
-    grid(columns: (side,) * 3, gutter: 2 * gutter, ..crops)
+    let crops = finding.crops.map(crop => picture(crop, calc.min(side, side * crop.aspect)))
+    grid(columns: (side,) * 3, gutter: 2 * gutter, align: if finding.across { center } else { start }, ..crops)
+  }
+  if finding.closeups != () {
+    let widest = (width - (finding.closeups.len() - 1) * gutter) / finding.closeups.len()
+    let closeups = finding.closeups.map(each => picture(each, calc.min(widest, 14mm * each.aspect)))
+    align(center, grid(columns: closeups.len(), gutter: gutter, ..closeups))
   }
   heading(level: 2, outlined: false)[Review]
   if finding.review.status != none { block(spacing: 2mm, finding.review.status) }
@@ -62,8 +74,11 @@
   heading(level: 2, outlined: false)[What a duplicate does not prove]
   block[
     That two places show the same pixels does not prove who made the copy, when or why, nor that
-    anyone meant to deceive. Retouching, a stitched panorama, a repeating pattern or a picture that
-    is shown twice on purpose can all look like this. The finding was made by software, which can be
+    anyone meant to deceive. #if finding.across [
+      A picture that was sent twice, shared with permission or taken from a common source
+    ] else [
+      Retouching, a stitched panorama, a repeating pattern or a picture that is shown twice on purpose
+    ] can look like this. The finding was made by software, which can be
     wrong, and its score is not a probability. The original files can often settle the question.
   ]
   line(length: 100%, stroke: hairline)

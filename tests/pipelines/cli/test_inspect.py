@@ -9,7 +9,7 @@ from PIL import Image
 from skimage import data
 
 from pipelines.cli.entry import main
-from pipelines.report.stage_figure import CAPTION, HEADER, MARGIN, SKY
+from pipelines.report.figure_layout import CAPTION, HEADER, MARGIN, SKY
 from tests.archives import zipped
 from tests.cmfd.decoding.pdfs import A4, paper
 
@@ -38,7 +38,7 @@ def test_prints_the_verdict_and_draws_without_beam(forged):
 
 def test_the_threshold_moves_the_verdict(forged, capsys):
     assert main(["inspect", str(forged), "--threshold", "1", "-o", "new/figure.JPG"]) == 0
-    assert "no copy found" in capsys.readouterr().out
+    assert "png: not flagged, but a likely copy, score " in capsys.readouterr().out
     assert Image.open("new/figure.JPG").format == "JPEG"
 
 
@@ -63,6 +63,9 @@ def test_degenerate_images_get_a_figure(tmp_path, capsys, shape):
         (["café 1.png", "--max-pixels", "1k"], 1, "over the limit of 1,000"),
         (["café 1.png", "-o", "./café 1.png"], 2, "the image itself"),
         (["café 1.png", "-o", "figure.txt"], 2, ".png"),
+        (["café 1.png", "page.jpg"], 1, "page.jpg: the file is an HTML page"),
+        (["letter.pdf", "café 1.png"], 1, "letter.pdf: the PDF holds no raster pictures"),
+        (["page.jpg", "café 1.png", "-o", "café 1.png"], 2, "the image itself"),
     ],
 )
 def test_a_problem_is_one_line_and_writes_nothing(forged, capsys, arguments, status, words):
@@ -75,6 +78,24 @@ def test_a_problem_is_one_line_and_writes_nothing(forged, capsys, arguments, sta
     (line,) = capsys.readouterr().err.splitlines()
     assert words in line
     assert {file: file.read_bytes() for file in forged.parent.iterdir()} == before
+
+
+def test_two_files_are_compared(forged, capsys):
+    Image.fromarray(cat := data.chelsea()).save("cat.png")
+    part = Image.fromarray(cat[20:280, 400:60:-1])
+    Image.open(forged).save("pages.tif", save_all=True, append_images=[part])
+    assert main(["inspect", "cat.png", "pages.tif"]) == 0
+    verdict, pair, written = capsys.readouterr().out.splitlines()
+    assert verdict.startswith("cat.png and pages.tif: flagged as reused, score ")
+    assert re.match(
+        r"  1. part: A 3\d\d x 2\d\d at \(6\d, 2\d\) and B .* on frame 2: mirrored;", pair
+    )
+    assert written == f"Comparison: {forged.with_name('cat.pages.comparison.png')}"
+    assert (np.asarray(Image.open("cat.pages.comparison.png")) == SKY).all(axis=2).any()
+
+    assert main(["inspect", "cat.png", forged.name, "-o", "other.png"]) == 0
+    assert ": no reuse found, score 0." in capsys.readouterr().out
+    assert not (np.asarray(Image.open("other.png")) == SKY).all(axis=2).any()
 
 
 def test_the_most_suspect_frame_is_shown(forged, capsys):

@@ -1,4 +1,5 @@
 import contextlib
+import hashlib
 import io
 import os
 import threading
@@ -34,6 +35,15 @@ class Archive:
         forgery = forge(photo, np.random.default_rng(len(self.rows)), size=size, **copy)
         Image.fromarray(forgery.image).save(file := io.BytesIO(), "PNG")
         row = self.add(name, score=score, **flagged_row(forgery, file.getvalue()))
+        storage.write_bytes(row["uri"], file.getvalue())
+        row["file_version"] = listing.describe(row["uri"]).version
+        return row
+
+    def store(self, name, pixels):
+        """A file that is not flagged by itself."""
+        Image.fromarray(pixels).save(file := io.BytesIO(), "PNG")
+        sha256, (height, width) = hashlib.sha256(file.getvalue()).hexdigest(), pixels.shape[:2]
+        row = self.clear(name, sha256=sha256, width=width, height=height, file_size=file.tell())
         storage.write_bytes(row["uri"], file.getvalue())
         row["file_version"] = listing.describe(row["uri"]).version
         return row

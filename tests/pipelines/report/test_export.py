@@ -16,20 +16,12 @@ import typst
 
 from pipelines import cli
 from tests import stored_rows
+from tests.pipelines.report.exporting import export, keep, pages, pictures
 from transforms import results
-from transforms.inputs import Entry
-from transforms.results import entries, kept_values
 from transforms.results.marks import MarkStore, ReviewerMark
 
 DOCS = Path(__file__).parents[3] / "docs/cases.md"
 CUSTOMER, FORMULA = "Zoë Dvořák-Łęcka, Иванова", '=HYPERLINK("x") #panic() *a* <b>'
-
-
-def keep(output, *claims):
-    """Store entries, each a URI and its kept values."""
-    rows = [entries.to_row(Entry(uri, Path(uri).name, "/m", kept), uri) for uri, kept in claims]
-    types = [[(name, kept_values.type_of(value)) for name, value in row.items()] for row in rows]
-    entries.update_part(str(output), 0, [*types, *rows])
 
 
 def mark(output, row, verdict, number=1, reviewer="Ann", note=""):
@@ -37,22 +29,6 @@ def mark(output, row, verdict, number=1, reviewer="Ann", note=""):
     at = datetime(2026, 2, 1, tzinfo=UTC)
     said = ReviewerMark(row["uri"], verdict, row["sha256"], finding.id, reviewer, note, at)
     MarkStore(str(output)).add([said])
-
-
-def export(output, target, *options):
-    assert cli.main(["export", str(output), str(target), *options]) == 0
-    return target
-
-
-def pages(pdf):
-    """Each page's text, on one line."""
-    texts = (page.get_textpage().get_text_range() for page in pdfium.PdfDocument(pdf))
-    return [" ".join(text.split()) for text in texts]
-
-
-def pictures(pdf, page=0):
-    kinds = [pdfium.raw.FPDF_PAGEOBJ_IMAGE]
-    return len(list(pdfium.PdfDocument(pdf)[page].get_objects(kinds)))
 
 
 @pytest.fixture(scope="module")

@@ -215,4 +215,4 @@ def test_zoom_shows_both_ends_in_the_files_own_pixels(visit, archive):
         assert texts(page, "#zoom-factor") == [f"{200 * factor}%"] and marks(page) == ["unmarked"]
         Path(row["uri"]).unlink()
         page.get_by_role("button", name="Zoom", exact=True).click()
-        expect(page.locator("#zoom .notice")).to_contain_text("has gone since the scan")
+        expect(page.locator("#zoom .notice")).to_contain_text(["has gone since the scan"] * 2)

@@ -13,6 +13,7 @@ from skimage import data
 
 from pipelines.report import page as page_module
 from tests.cmfd.decoding.pdfs import A4, paper
+from tests.pipelines.report.exporting import pages
 from tests.pipelines.report.reviewing import (
     assert_is_second_finding_alone,
     export,
@@ -291,6 +292,9 @@ def test_kept_columns_are_shown_and_searched(visit, archive, monkeypatch):
         assert listed(page) == ["b.png"]
     assert texts(page, "#entries dl") == ["claim\n007\n<i>\n<b>Zoë</b>", "claim\n012"]
     assert texts(page, "#list .value") == ["007, 012"]
+    press(page)
+    [printed] = pages(page.pdf())
+    assert "007" in printed and "claim 012" not in printed  # the search did not ask for that one
 
 
 def test_what_was_not_examined_is_named(visit, archive):

@@ -5,7 +5,8 @@ import pytest
 
 from cmfd import Detection
 from cmfd.detector import Trace
-from pipelines.report.stage_figure import CAPTION, HEADER, MARGIN, draw_stages
+from pipelines.report.figure_layout import CAPTION, HEADER, MARGIN
+from pipelines.report.stage_figure import draw_stages
 
 IMAGE = np.full((840, 1120), 100, np.uint8)  # twice a panel's size
 NO_PAIRS, COLD = np.empty((0, 2, 2)), np.zeros((84, 112))

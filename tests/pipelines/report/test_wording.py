@@ -50,7 +50,8 @@ def test_a_pair_in_a_line():
         "clone: original 30 x 40 at (1, 2) and pasted 30 x 40 at (51, 2) (99% sure): "
         "moved 50 px right; 25 matches, score 0.90"
     )
-    assert describe_pair(replace(pair, kind="panel", note="an inset"), ["page 1", "page 4"]) == (
-        "panel: A 30 x 40 at (1, 2) on page 1 and B 30 x 40 at (51, 2) on page 4: "
+    panel = replace(pair, kind="panel", note="an inset")
+    assert describe_pair(panel, ["Figure 2A", "page 4"], is_apart=True) == (
+        "panel: A 30 x 40 at (1, 2) in Figure 2A and B 30 x 40 at (51, 2) on page 4: "
         "unchanged; 25 matches, score 0.90; may be innocent: an inset"
     )

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,18 +41,6 @@ def test_an_id_finds_its_finding_after_the_boxes_move_and_no_neighbour(side, cha
     assert findings.match(first.id, later) is later[2]
     assert findings.match(first.id, later[:2]) is None
     assert findings.match(first.id, findings_of(row(region(*boxes[:2]), frame=1))) is None
-
-
-def test_an_id_tells_apart_the_other_files_that_an_end_may_lie_in():
-    (own,) = findings_of(row(region(A, B)))
-
-    def with_copy_in(uri, box=B):
-        copy = own.copy._replace(uri=uri, box=box)
-        return replace(own, copy=copy, id=findings.make_id(own.source, copy))
-
-    moved = [with_copy_in(uri, (202, 9, 60, 40)) for uri in ("/in/b.png", "/in/c.png")]
-    assert findings.match(with_copy_in("/in/c.png").id, moved) is moved[1]
-    assert findings.match(own.id, moved) is None
 
 
 def test_a_finding_keeps_its_first_id_through_rescans_and_a_move(tmp_path):

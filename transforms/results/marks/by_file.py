@@ -30,7 +30,7 @@ def read_marks(*sources: str) -> list[Mark]:
     """One mark for each file in `sources`: CSV files, or scans' outputs. Raises `UserError`.
 
     A file is confirmed if any of its findings is, and dismissed only if all are. One on which
-    reviewers disagree is left out.
+    reviewers disagree is left out. Only the findings that were flagged within it count.
     """
     imported: list[ReviewerMark] = []
     stored: list[ReviewerMark] = []
@@ -44,6 +44,7 @@ def read_marks(*sources: str) -> list[Mark]:
         else:
             raise UserError(f"{uris.public(source)} is neither a marks file nor a scan's output")
 
+    imported, stored = (list(filter(_is_on_a_flag, marks)) for marks in (imported, stored))
     reviews = dict(_by_marks_alone([*imported, *stored]))
     index = MarkIndex(imported, stored)
     for output in outputs:  # it knows of findings that a rescan has added
@@ -59,6 +60,10 @@ def read_marks(*sources: str) -> list[Mark]:
         if status == "confirmed" or status == "dismissed":
             marks.append(Mark(*file, status, max(filter(None, times), default=None)))
     return marks
+
+
+def _is_on_a_flag(mark: ReviewerMark) -> bool:
+    return not mark.finding_id or mark.finding_id.startswith(findings.FLAGGED)
 
 
 def _by_marks_alone(marks: Sequence[ReviewerMark]) -> Iterator[tuple[_File, list[Review]]]:

@@ -27,23 +27,50 @@ class MarkIndex:
         self.unused = {*imported, *stored}
         self._imported, self._stored = _positions(imported, "uri"), _positions(stored, "uri")
         self._by_content = _positions(imported, "sha256")
+        self._by_family: dict[str, list[tuple[int, ReviewerMark]]] = defaultdict(list)
+        for mark in (*imported, *stored):
+            if mark.finding_id and mark.finding_id.startswith(findings.FAMILY):
+                family, until = mark.finding_id.split("-")
+                self._by_family[family].append((int(until), mark))
+
+    @property
+    def uris(self) -> set[str]:
+        """The files that the marks name."""
+        return {*self._imported, *self._stored}
 
     def reviews(
         self, file: Sequence[StoredFinding], earlier_uris: Sequence[str] = ()
     ) -> list[Review]:
-        """A review for each finding. Give all those of one file, and where it was before moves."""
+        """A review for each finding. Give all those of one file, and where it was before moves.
+
+        Or give all those of one pair of files, whose marks are kept under the later file.
+        """
         if not file:
             return []
-        uri, sha256 = file[0].source[:2]
+        uri, sha256 = file[0].copy[:2]
         marks = self._of_file([uri, *earlier_uris], sha256)
         ids = {mark.finding_id for mark in marks if mark.finding_id}
         matched = {each: findings.match(each, file) for each in ids}
-        by_finding = [
-            [mark for mark in marks if not mark.finding_id or matched[mark.finding_id] is finding]
-            for finding in file
-        ]
-        self.unused.difference_update(*by_finding)
-        return list(map(Review.of, by_finding))
+
+        def review(finding: StoredFinding) -> Review:
+            own = [
+                mark
+                for mark in marks
+                if (matched[key] is finding if (key := mark.finding_id) else _covers(mark, finding))
+            ]
+            self.unused.difference_update(own)
+            return Review.of(own).over(self.family_review(finding))
+
+        return list(map(review, file))
+
+    def family_review(self, finding: StoredFinding) -> Review:
+        """Of the marks for a whole family, those that were made once it had this finding."""
+        if not (across := finding.across):
+            return Review()
+        marks = [each for family in across.families for each in self._by_family.get(family, ())]
+        self.unused.difference_update(mark for _, mark in marks)
+        found_at = findings.microseconds(across.found_at)
+        return Review.of(mark for until, mark in marks if found_at <= until)
 
     def _of_file(self, known_as: Sequence[str], sha256: str) -> list[ReviewerMark]:
         """An imported mark may go by name and content, as a colleague's archive lies elsewhere.
@@ -65,6 +92,13 @@ class MarkIndex:
 def load_marks(output: str, files: Iterable[str] = ()) -> MarkIndex:
     """The marks that are stored in `output`, and those of some CSV files. Raises `UserError`."""
     return MarkIndex([mark for file in files for mark in read_csv(file)], MarkStore(output).read())
+
+
+def _covers(mark: ReviewerMark, finding: StoredFinding) -> bool:
+    """Whether a mark for a whole file holds: not for a finding that was not yet in the queue."""
+    if finding.across and mark.marked_at:
+        return finding.across.found_at <= mark.marked_at
+    return not finding.is_by_design
 
 
 def _positions(marks: Sequence[ReviewerMark], field: str) -> dict[str, list[int]]:

@@ -41,11 +41,16 @@ class Review:
         """Of one reviewer's marks the latest counts, or the last one if times do not tell."""
         latest: dict[str, ReviewerMark] = {}
         for mark in marks:
-            reviewer = unicodedata.normalize("NFKC", mark.reviewer).lower()
+            reviewer = _reviewer_key(mark)
             known = latest.get(reviewer, mark).marked_at
             if not (known and mark.marked_at and mark.marked_at < known):
                 latest[reviewer] = mark
         return cls(tuple(latest.values()))
+
+    def over(self, other: "Review") -> "Review":
+        """With the `other` one's marks for the reviewers who have none here, whenever made."""
+        latest = {_reviewer_key(mark): mark for mark in (*other.latest, *self.latest)}
+        return Review(tuple(latest.values()))
 
     @property
     def marks(self) -> list[ReviewerMark]:
@@ -57,6 +62,10 @@ class Review:
         """`disputed` if one reviewer has confirmed it and another has dismissed it."""
         verdicts = {mark.verdict for mark in self.latest} - {"unmarked"}
         return "disputed" if len(verdicts) > 1 else next(iter(verdicts), "unmarked")
+
+
+def _reviewer_key(mark: ReviewerMark) -> str:
+    return unicodedata.normalize("NFKC", mark.reviewer).lower()
 
 
 def file_status(reviews: Iterable[Review]) -> Status:
