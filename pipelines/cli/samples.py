@@ -12,6 +12,12 @@ from cmfd.training import forge, receipts, retouching
 from pipelines.cli.sample_figure import draw_figure
 from transforms.errors import UserError
 
+SCAN_OPTIONS = {  # by folder. Within one, some samples are made from the same photo.
+    "samples": [],
+    "figures": ["--preset", "figures"],
+    "new-claim": ["--across-files", "--group", "folder"],
+}
+
 _JPEG_QUALITY = 85
 
 
@@ -22,11 +28,8 @@ class Sample(NamedTuple):
     content: bytes
     story: str
     mask: np.ndarray | None
-    preset: str = "default"
-
-    @property
-    def folder(self) -> str:
-        return "samples" if self.preset == "default" else self.preset
+    folder: str = "samples"
+    """A key of `SCAN_OPTIONS`."""
 
 
 class _Recipe(NamedTuple):
@@ -35,6 +38,7 @@ class _Recipe(NamedTuple):
     story: str = "nothing"
     seed: int = 0  # picks where the copy lands
     copy: dict[str, Any] | None = None
+    folder: str = "samples"
 
 
 _RECIPES = (
@@ -70,6 +74,7 @@ _RECIPES = (
         "a gland, mirrored, rotated 31°, enlarged",
         seed=85,
         copy={"centre": (316, 398), "size": 160, "mirrored": True, "rotation": 31, "scale": 1.2},
+        folder="figures",
     ),
     _Recipe("rocket.jpg", "rocket"),  # SpaceX, public domain
     _Recipe("coins.png", "coins"),  # Brooklyn Museum, no known copyright
@@ -79,7 +84,7 @@ _RECIPES = (
 
 
 def make_samples() -> Iterator[Sample]:
-    """Always the same files: forged photos, honest ones, a healed one, a receipt and a figure."""
+    """Always the same files: photos that are honest, forged or reused, a receipt and a figure."""
     try:
         from skimage import data
     except ImportError:
@@ -92,14 +97,17 @@ def make_samples() -> Iterator[Sample]:
             rng = np.random.default_rng(recipe.seed)
             forgery = forge(pixels, rng, shape="ellipse", feather=4, **recipe.copy)
             pixels, mask = forgery.image, forgery.mask
-        yield _sample(recipe.name, pixels, recipe.story, mask)
+        yield _sample(recipe.name, pixels, recipe.story, mask)._replace(folder=recipe.folder)
     pixels, mask = _healed_table(data.coffee())
     yield _sample("table.jpg", pixels, "wood, with a healing brush", mask)
     receipt = receipts.receipt(np.random.default_rng(0), forged=True)
     yield _sample("receipt.jpg", receipt.image, "one digit, onto the total", receipt.cloned)
     figure = draw_figure(data.immunohistochemistry())
     story = "part of a panel, mirrored and darkened"
-    yield _sample("figure.jpg", figure.image, story, figure.mask)._replace(preset="figures")
+    yield _sample("figure.jpg", figure.image, story, figure.mask)._replace(folder="figures")
+    reused = (255 * (data.rocket()[30:400, 560:110:-1] / 255) ** 0.8).astype(np.uint8)
+    story = "rocket.jpg, cropped, mirrored, brightened"
+    yield _sample("launch.jpg", reused, story, None)._replace(folder="new-claim")
 
 
 def _sample(name: str, pixels: np.ndarray, story: str, mask: np.ndarray | None) -> Sample:

@@ -1,16 +1,17 @@
-"""Make a few sample images, some with known copies pasted in, scan them, and build the report.
+"""Make a few sample images, some with known copies, scan them, and build the report.
 
 The samples are made from public-domain photos that come with scikit-image. Nothing is downloaded.
 """
 
 import argparse
 import shlex
+from collections.abc import Iterator
 from typing import Any
 
 from cmfd import Box
 from pipelines.cli import entry
 from pipelines.cli.options import location
-from pipelines.cli.samples import make_samples
+from pipelines.cli.samples import SCAN_OPTIONS, make_samples
 from pipelines.report import describe_transform
 from transforms import results, storage
 from transforms.errors import printable
@@ -33,11 +34,10 @@ def run(args: argparse.Namespace) -> int:
     for uri, sample in samples.items():
         _write_unless_there(uri, sample.content)
     forged = sum(sample.mask is not None for sample in samples.values())
-    print(f"Made {len(samples)} samples, {forged} of them with a copy pasted in.\n")
+    print(f"Made {len(samples)} samples: {forged} with a copy pasted in, and a reused photo.\n")
 
-    for preset, folder in {sample.preset: sample.folder for sample in samples.values()}.items():
-        scan = ["scan", uris.join(output, folder), "--output", output]
-        scan += ["--preset", preset] if preset != "default" else []
+    for folder, options in SCAN_OPTIONS.items():
+        scan = ["scan", uris.join(output, folder), "--output", output, *options]
         print(f"$ cmfd {printable(shlex.join(map(uris.public, scan)))}", flush=True)
         if status := entry.main(scan):
             return status
@@ -46,8 +46,10 @@ def run(args: argparse.Namespace) -> int:
     columns = ["uri", "error", "forged", "score", "regions"]
     rows = {row["uri"]: row for row in results.read_results(output, columns).to_pylist()}
     table = [("Sample", "What was copied", "Score", "What cmfd found")]
+    reused = dict(_pair_outcomes(output))
     for uri, sample in samples.items():
-        table.append((sample.name, sample.story, *_outcome(rows[uris.public(uri)])))
+        outcome = reused.get(uris.public(uri)) or _outcome(rows[uris.public(uri)])
+        table.append((sample.name, sample.story, *outcome))
     print(f"{_aligned(table)}\n")
     return entry.main(["report", output])
 
@@ -68,6 +70,13 @@ def _outcome(row: dict[str, Any]) -> tuple[str, str]:
     else:
         finding = f"{len(regions)} pairs of regions" if row["forged"] else "nothing"
     return f"{row['score']:.2f}", finding
+
+
+def _pair_outcomes(output: str) -> Iterator[tuple[str, tuple[str, str]]]:
+    """The same for the later file of each pair, by URI."""
+    for pair in (row for batch in results.pairs.read(output) for row in batch.to_pylist()):
+        change = describe_transform(pair["transform"], None)
+        yield pair["uri"], (f"{pair['score']:.2f}", f"{uris.name(pair['other_uri'])}, {change}")
 
 
 def _aligned(table: list[tuple[str, str, str, str]]) -> str:

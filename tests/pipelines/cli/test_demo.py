@@ -18,6 +18,7 @@ def test_the_demo_finds_its_copies_and_ends_with_the_report(tmp_path, monkeypatc
         printed = capsys.readouterr().out
         assert printed.endswith(f"Report: {output}/report/index.html\n")
         assert re.search(r"^coffee\.png .* \d\.\d\d +rotated (89|90|91)°", printed, re.MULTILINE)
+        assert re.search(r"^launch\.jpg .* \d\.\d\d +rocket\.jpg, mirrored$", printed, re.MULTILINE)
 
     rows = pq.read_table(output / "results").to_pylist()
     samples = {f"{output}/{sample.folder}/{sample.name}": sample for sample in make_samples()}
@@ -29,7 +30,7 @@ def test_the_demo_finds_its_copies_and_ends_with_the_report(tmp_path, monkeypatc
         found = cv2.imdecode(np.frombuffer(row["mask"], np.uint8), cv2.IMREAD_GRAYSCALE) > 0
         truth = samples[row["uri"]].mask
         assert 2 * (found & truth).sum() / (found.sum() + truth.sum()) > 0.75, row["uri"]
-    assert len(list(output.glob("report/evidence/*.js"))) == len(flagged)
+    assert len(list(output.glob("report/evidence/*.js"))) == len(flagged) + 1
 
 
 def test_without_scikit_image_the_demo_says_what_to_install(tmp_path, monkeypatch, capsys):
