@@ -125,6 +125,12 @@ def test_a_fill_of_one_dye_or_on_black_is_a_picture_and_hatching_is_none():
     assert ImageFile(pdf.save()).choose_frames(9) == [0, 2]
 
 
+def test_a_fill_of_black_print_on_white_is_a_picture():
+    pdf, print_ = Pdf(), np.full((90, 120), 255, np.uint8)
+    print_[30:60, 20:100] = 0
+    assert_array_equal(scanned(pdf.page(pdf.filled(pdf.picture(print_, 0, 0, 1)))), print_)
+
+
 def test_frames_are_the_pages_with_pictures_under_their_own_numbers():
     file = ImageFile(paper(None, PHOTO, None, None, OTHER, PHOTO[:50]))
     assert (file.choose_frames(9), file.choose_frames(2), file.choose_frames(1)) == (

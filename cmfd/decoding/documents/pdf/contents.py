@@ -140,19 +140,18 @@ class Contents:
             left, top, right, bottom = (round(edge * zoom) for edge in bounds)
             colours = probe[top:bottom, left:right] @ (1 << 16, 1 << 8, 1)
             counts = np.sort(np.unique(colours, return_counts=True)[1])[:-1]  # less the background
-            if len(counts) < _PHOTO_COLOURS or 2 * counts.max() > counts.sum():
-                self.overlays.append(placed.handle)
-            elif tile := hidden.in_pattern(bounds, self._uses, len(self.objects)):
+            is_shaded = len(counts) >= _PHOTO_COLOURS and 2 * counts.max() <= counts.sum()
+            if tile := hidden.in_pattern(bounds, self._uses, is_shaded, len(self.objects)):
                 self._add(tile[0], placed, tile[1].picture)
+            elif not is_shaded:
+                self.overlays.append(placed.handle)
             else:
                 width, height = (math.ceil(side * _PATTERN_RESOLUTION) for side in bounds.size)
-                digest, whole = hashlib.sha256(colours.data).digest(), scaling(bounds.size, bounds)
-                self.objects[
-                    Piece(
-                        digest, (width, height), bounds, bounds, (_PATTERN_RESOLUTION,) * 2,
-                        len(self.objects), whole,
-                    )
-                ] = placed  # fmt: skip
+                piece = Piece(
+                    hashlib.sha256(colours.data).digest(), (width, height), bounds, bounds,
+                    (_PATTERN_RESOLUTION,) * 2, len(self.objects), scaling(bounds.size, bounds[:2]),
+                )  # fmt: skip
+                self._add(piece, placed, None)
 
 
 def set_visible(handles: list[Any], is_shown: bool) -> None:

@@ -10,6 +10,7 @@ from cmfd.decoding.documents.pdf.layout import UNIT_SQUARE, Bounds, Piece, scali
 from cmfd.decoding.documents.pdf.stored import StoredPicture, Use
 
 _LEAST_BYTES_PER_PIXEL = 0.02  # a mask that packs tighter is an outline or a shadow
+_CLOSE_FIT = 0.8  # intersection over union
 
 
 def holds_picture(mask: StoredPicture, painted_bytes: int) -> bool:
@@ -27,16 +28,21 @@ def in_mask(
     return piece and replace(piece, role="mask")
 
 
-def in_pattern(shape: Bounds, uses: Sequence[Use], order: int) -> tuple[Piece, Use] | None:
+def in_pattern(
+    shape: Bounds, uses: Sequence[Use], is_shaded: bool, order: int
+) -> tuple[Piece, Use] | None:
     """One tile of a filled shape, at the resolution of its picture. The others only repeat it.
 
-    PDFium does not tell a shape's pattern, so it is the one whose picture fits the shape best.
+    PDFium does not tell a shape's pattern, so it is the one whose picture fits the shape best. A
+    fill with few shades may be hatching, so there the picture must fit closely.
     """
     uses = [use for use in uses if use.role == "pattern" and np.linalg.det(use.tile)]
     if not uses:
         return None
     use = max(uses, key=lambda use: _fit(_nearest_tile(use, shape), shape) + _fit(use, shape) / 10)
     use = _nearest_tile(use, shape)
+    if not is_shaded and _fit(use, shape) < _CLOSE_FIT:
+        return None
     tile = UNIT_SQUARE.mapped(use.tile)
     first = np.maximum(np.minimum(tile[:2], np.subtract(shape[2:], tile.size)), shape[:2])
     visible = shape & Bounds(*first.tolist(), *(first + tile.size).tolist())
