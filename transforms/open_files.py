@@ -146,8 +146,9 @@ class _Open(beam.DoFn):
         except StoreError as error:
             yield shards.failed(shard._replace(uri=uris.public(shard.uri)), error)
         else:
-            # The own row of a PDF without attachments says all that its index would.
-            is_lone_pdf = len(index) == 1 and index[0].is_pdf and len(task.stored) <= 1
+            # The own row of a PDF with no image attached says all that its index would.
+            with_rows = [(member.file.uri, member.is_pdf) for member in index if member.needs_row]
+            is_lone_pdf = with_rows == [(uris.public(shard.uri), True)] and len(task.stored) <= 1
             if is_first and not is_lone_pdf:
                 shard_index.write(self._output, shard, self._limits, index)
 
@@ -175,6 +176,8 @@ class _Open(beam.DoFn):
                 number, count = task.share
                 if bucket(uri, count) == number or not shards.is_member(uri):
                     yield member
+        if selection.is_empty():
+            counts.skip(task.listed.file.uri)
         for row in unmet.values():
             has_left = selection.lacks(row.uri)
             if has_left and not shards.is_member(row.uri):  # the shard's own failure is over

@@ -31,8 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(handlers=[logging.NullHandler()])  # libraries' logs may hold signed URLs
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name must not end a finished scan
         sys.stdout.reconfigure(errors="backslashreplace")
-    if argv is None:  # its idle threads spin as it loads
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin as it loads
+        os.environ.pop("NUMBA_DISABLE_JIT", None)  # as plain Python, one image takes many minutes
     try:
         with checked_stdout():
             words = sys.argv[1:] if argv is None else argv

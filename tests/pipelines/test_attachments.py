@@ -18,6 +18,8 @@ def test_an_audit_of_files_that_carry_others(scan, tmp_path, monkeypatch):
         "claim.eml": mails.eml([("../x::/a.txt", forged()), ("p.pdf", paper), ("b.txt", b"b")]),
         "3f9a": mails.eml([("in.zip", zipped({"a.png": honest(2)}))]),
         "claim.msg": mails.msg([("a.png", honest(3))]),
+        "text.eml": mails.eml([]),
+        "text.zip": zipped({"a.eml": mails.eml([])}),
         "tcl.msg": b"namespace eval",
         "live.livp": zipped({"a.png": honest(4), "a.mov": b"\0\0\0\x18ftypqt  "}),
         "paper.pdf": mails.pdf([("a.png", honest(5)), ("b.png", honest(6))], page),
@@ -39,7 +41,7 @@ def test_an_audit_of_files_that_carry_others(scan, tmp_path, monkeypatch):
     rows = read_results(output, ["uri", "status"]).to_pylist()
     assert {row["uri"]: row["status"] for row in rows} == dict.fromkeys(expected, "ok")
     assert {uri: inputs.read_any(uri) for uri in expected} == expected
-    assert len(list((output / "_state" / "shards").iterdir())) == 5  # none for the plain PDF
+    assert len(list((output / "_state" / "shards").iterdir())) == 7  # none for the plain PDF
 
     opened, members = [], shards.members
     monkeypatch.setattr(shards, "members", lambda *a: opened.append(a[0].uri) or members(*a))
@@ -47,7 +49,7 @@ def test_an_audit_of_files_that_carry_others(scan, tmp_path, monkeypatch):
     assert scan(photos, "-o", output, "--fail-on-forgery").status == 0
     assert opened == [f"{photos}/paper.pdf"]
     run = read_runs(output).to_pylist()[-1]
-    assert (run["scanned"], run["unchanged"], run["gone"], run["skipped"]) == (1, 8, 1, 3)
+    assert (run["scanned"], run["unchanged"], run["gone"], run["skipped"]) == (1, 8, 1, 5)
 
     named = f"pdf://a.png::file://{photos}/paper.pdf"
     assert scan(named, "-o", tmp_path / "one").status == 0

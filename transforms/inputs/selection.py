@@ -58,6 +58,10 @@ class Selection:
         path = f"{outside}/{shards.member_path(member.file.uri)}"
         return chosen.reason(self._root, path, named=[outside])
 
+    def is_empty(self) -> bool:
+        """After the pass: whether the shard held no file, as an e-mail without attachments."""
+        return not self._seen
+
     def lacks(self, uri: str) -> bool:
         """After the pass: whether `uri` was not met, though every archive around it was whole."""
         return uri not in self._seen and self._failed.isdisjoint([self._uri, *shards.around(uri)])

@@ -181,7 +181,9 @@ class _Walk:
             if kind is Kind.IMAGE or (self._to_open and uri not in self._to_open):
                 yield Member(file, True, read=partial(self._read, content))
             elif depth < MAX_DEPTH or kind is Kind.PDF:
-                yield from self._archive(file, io.BytesIO(content.whole()), depth + 1)
+                within = self._archive(file, io.BytesIO(content.whole()), depth + 1)
+                yield next(within, Member(file, False))  # one that holds nothing is skipped
+                yield from within
             else:
                 raise _too_deep()
         except Unreadable as problem:

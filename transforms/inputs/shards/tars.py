@@ -15,8 +15,8 @@ from transforms.inputs.shards.entries import Budget, Entry, Unreadable, cut_shor
 
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zX": lzma.open}
 _PIECE_BYTES = 1 << 16
-_USUAL_RECORD = 20  # blocks; a writer pads its archive to a whole number of records
-_RECORDS = (_USUAL_RECORD, 10, 126, *(1 << power for power in range(14)))
+_RECORDS = (10, 20, 126, *(1 << power for power in range(14)))  # in blocks; writers pad to one
+_USUAL_ZEROS = 42  # blocks at the end, at most: `tar --concatenate` pads twice, to records of 20
 
 _Link = tuple[str, tarfile.TarInfo | None]  # a hard link's name, and the file that it stands for
 
@@ -125,7 +125,7 @@ class _Tar(tarfile.TarFile):
             return Unreadable("corrupt", "the file is neither a zip nor a tar archive")
         if not self.members and self._zeros and not is_compressed:
             return Unreadable("corrupt", "the file holds nothing but zeros")
-        if self._is_damaged or (self._zeros > _USUAL_RECORD + 1 and not self._is_padding()):
+        if self._is_damaged or (self._zeros > _USUAL_ZEROS and not self._is_padding()):
             cause = "a part of the archive is damaged; its whole members have rows"
             return Unreadable("corrupt", cause)
         return None if self._zeros else cut_short()

@@ -13,7 +13,7 @@ from transforms.inputs.shards.entries import Budget, Entry, Unreadable, cut_shor
 from transforms.storage import zip_names
 
 _HEADER = struct.Struct("<4s2xHH4xIIIHH")  # the one before each file
-_HEADER_MARK, _DESCRIPTOR_MARK = b"PK\3\4", b"PK\7\x08"
+_HEADER_MARK, _END_MARK, _DESCRIPTOR_MARK = b"PK\3\4", b"PK\5\6", b"PK\7\x08"
 _SPLIT_MARKS = (_DESCRIPTOR_MARK, b"PK00")  # before the first header, if it might have been split
 _ENCRYPTED, _SIZES_FOLLOW = 0x1, 0x8  # flags
 _SIZE_IS_IN_EXTRA, _ZIP64_EXTRA = 0xFFFFFFFF, b"\1\0\x10\0"
@@ -26,6 +26,9 @@ def entries(file: IO[bytes], budget: Budget) -> Iterator[Entry]:
     lead = file.read(2 * len(_HEADER_MARK))
     first = len(_HEADER_MARK) if lead.startswith(_SPLIT_MARKS) else 0
     start = first if lead[first:].startswith(_HEADER_MARK) else None
+    if start is None and _is_last_of_several(file):
+        advice = "join them with `zip -s 0 NAME.zip --out whole.zip`"
+        raise Unreadable("unsupported", f"the archive is split into several files; {advice}")
     directory = _directory(file, start, budget)
     if directory is None and start is None:
         raise Unreadable("corrupt", "the file is no zip archive, or is damaged at both ends")
@@ -37,6 +40,13 @@ def entries(file: IO[bytes], budget: Budget) -> Iterator[Entry]:
         raise cut_short()
 
 
+def _is_last_of_several(file: IO[bytes]) -> bool:
+    """Whether the end record has a disk number, as in the .zip that follows .z01 and so on."""
+    file.seek(max(file.seek(0, io.SEEK_END) - _PIECE_BYTES, 0))
+    _, mark, record = file.read().rpartition(_END_MARK)
+    return bool(mark and record[:2].strip(b"\0"))
+
+
 def _directory(file: IO[bytes], start: int | None, budget: Budget) -> list[zipfile.ZipInfo] | None:
     """The members in the order in which they lie, or None if the directory is lost or damaged.
 
@@ -46,9 +56,6 @@ def _directory(file: IO[bytes], start: int | None, budget: Budget) -> list[zipfi
         # The end record has the count. Parsing a directory of millions would fill the memory.
         end = zipfile._EndRecData(file)  # type: ignore[attr-defined]
         declared = end[zipfile._ECD_ENTRIES_TOTAL] if end else 0  # type: ignore[attr-defined]
-        if end and end[zipfile._ECD_DISK_NUMBER] and start is None:  # type: ignore[attr-defined]
-            advice = "join them with `zip -s 0 NAME.zip --out whole.zip`"
-            raise Unreadable("unsupported", f"the archive is split into several files; {advice}")
         budget.count_members(declared)
         infos = sorted(zipfile.ZipFile(file).infolist(), key=lambda info: info.header_offset)
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
