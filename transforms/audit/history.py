@@ -47,7 +47,7 @@ class Stored(NamedTuple):
     scanned_at: int = 0
     valid_for_version: str | None = None
     forged: bool | None = None
-    failure: tuple[str, ...] | None = None
+    failure: tuple[Any, ...] | None = None
     unreported: Row | None = None
     to_copy: str | None = None
     is_gone: bool = False
@@ -181,7 +181,7 @@ def check_detector(run: Row, output: str) -> None:
         raise UserError(f"the detector failed on every image; see the column `error` in {results}")
 
 
-def _failure(row: Row) -> tuple[str, ...] | None:
+def _failure(row: Row) -> tuple[Any, ...] | None:
     fault = tally.fault_of(row)
     if fault is None:
         return None

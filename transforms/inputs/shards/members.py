@@ -8,11 +8,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from typing import IO, NamedTuple
 
-from cmfd.decoding import HEAD_BYTES, Limits, too_many_bytes
+from cmfd.decoding import HEAD_BYTES, Limits
 from transforms import storage
 from transforms.inputs import kinds
 from transforms.inputs.kinds import Kind
 from transforms.inputs.shards import attached, names, tars, zips
+from transforms.inputs.shards.content import Content, read_whole
 from transforms.inputs.shards.entries import (
     MAX_DEPTH,
     Budget,
@@ -22,9 +23,6 @@ from transforms.inputs.shards.entries import (
     naming_damage,
 )
 from transforms.storage import File, StoreError, listing, uris
-
-_PIECE_BYTES = 1 << 14  # of LZMA in a zip file, this much may unpack to 100 MB in one step
-_DOWNLOAD_BYTES = 1 << 22
 
 
 class Member(NamedTuple):
@@ -125,14 +123,14 @@ class _Walk:
         try:
             protocol = _protocol(archive, head)
             if protocol == "pdf":
-                yield from self._pdf(archive, self._whole(archive, file), depth)
+                yield from self._pdf(archive, read_whole(file, archive.size, self._limits), depth)
             elif protocol == "zip":
                 yield from self._members(archive, protocol, zips.entries(file, self._budget), depth)
             elif protocol == "tar":
                 entries = tars.entries(file, head, self._limits.max_bytes, self._budget)
                 yield from self._members(archive, protocol, entries, depth)
             else:
-                data = self._whole(archive, file)
+                data = read_whole(file, archive.size, self._limits)
                 entries = attached.entries(protocol, data, self._limits, self._budget)
                 yield from self._members(archive, protocol, entries, depth)
         except Unreadable as problem:
@@ -152,7 +150,7 @@ class _Walk:
     def _members(
         self, archive: File, protocol: str, entries: Iterable[Entry], depth: int
     ) -> Iterator[Member]:
-        seen: Counter[str] = Counter()
+        seen, is_unpacked = Counter[str](), protocol not in ("zip", "tar")
         with naming_damage():
             for entry in entries:
                 # An archive may hold a name twice. fsspec passes over leading slashes.
@@ -162,13 +160,11 @@ class _Walk:
                 if entry.former_name not in (None, entry.name):
                     former = _link(protocol, str(entry.former_name), archive)
                     uri = former if former in self._wanted or former in self._to_open else uri
-                yield from self._entry(
-                    uri, entry, depth, is_unpacked=protocol not in ("zip", "tar")
-                )
+                yield from self._entry(uri, entry, depth, is_unpacked)
 
     def _entry(self, uri: str, entry: Entry, depth: int, is_unpacked: bool) -> Iterator[Member]:
         file, name = File(uri, entry.size, _version(entry.size, entry.checksum)), uris.name(uri)
-        kind, content = kinds.by_name(name), _Content(entry, self._limits, self._budget)
+        kind, content = kinds.by_name(name), Content(entry, self._limits, self._budget)
         try:
             if kind is Kind.UNKNOWN or is_unpacked or kinds.suffix(name) == ".pdf":
                 found = kinds.by_content(name, content.head())
@@ -189,14 +185,7 @@ class _Walk:
         except Unreadable as problem:
             yield failed(file, problem)
 
-    def _whole(self, archive: File, file: IO[bytes]) -> bytes:
-        limit, data = self._limits.max_bytes, io.BytesIO()
-        while max(archive.size or 0, data.tell()) <= limit:
-            if not data.write(file.read(_DOWNLOAD_BYTES)):
-                return data.getvalue()
-        raise _too_large(limit)
-
-    def _read(self, content: "_Content") -> bytes:
+    def _read(self, content: Content) -> bytes:
         with storage.time_limit(self._limits.timeout):
             try:
                 with storage.translating("read", self._shard.uri):
@@ -205,33 +194,6 @@ class _Walk:
                 raise Unreadable("too_large", str(limit)) from None
             except StoreError as error:
                 raise _as_unreadable(error) from None
-
-
-class _Content:
-    """An entry's bytes, unpacked no further than is asked for or allowed."""
-
-    def __init__(self, entry: Entry, limits: Limits, budget: Budget) -> None:
-        self._entry, self._max_bytes, self._budget = entry, limits.max_bytes, budget
-        self._stream: IO[bytes] | None = None
-        self._data = io.BytesIO()
-
-    def head(self) -> bytes:
-        return self._unpack(HEAD_BYTES)
-
-    def whole(self) -> bytes:
-        limit = self._max_bytes
-        if self._entry.size > limit or len(data := self._unpack(limit + 1)) > limit:
-            raise _too_large(limit)
-        return data
-
-    def _unpack(self, size: int) -> bytes:
-        with naming_damage():
-            self._stream = self._stream or self._entry.open()
-            while piece := self._stream.read(min(_PIECE_BYTES, max(size - self._data.tell(), 0))):
-                self._data.write(piece)
-                if self._entry.checksum is not None:  # the others are counted as a whole
-                    self._budget.count_bytes(len(piece))
-        return self._data.getvalue()
 
 
 def _protocol(archive: File, head: bytes) -> str:
@@ -253,10 +215,6 @@ def _link(protocol: str, name: str, archive: File) -> str:
 
 def _too_deep() -> Unreadable:
     return Unreadable("too_large", f"archives are nested more than {MAX_DEPTH} deep")
-
-
-def _too_large(limit: int) -> Unreadable:
-    return Unreadable("too_large", too_many_bytes(limit).message)
 
 
 def _version(size: int, checksum: int | None) -> str:
