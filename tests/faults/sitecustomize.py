@@ -58,11 +58,11 @@ def sabotage_steps():
 
     start, step = FileSearch.__init__, FileSearch.step
 
-    def start_and_note_faults(self, data, limits):
+    def start_and_note_faults(self, data, *others):
         self.faults = dict(re.findall(r"FAULT:(\w+):(\w+)", data.decode("latin-1")))
         if "read" in self.faults:
             ACTIONS[self.faults.pop("read")]()
-        start(self, data, limits)
+        start(self, data, *others)
 
     def fault_and_step(self, settings):
         stage, frame = self.next

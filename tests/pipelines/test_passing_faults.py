@@ -41,7 +41,7 @@ def test_a_member_is_tried_again_once_its_zip_is_mended(scan, tmp_path):
     assert scan(*audit).status == 4
     status, out, _ = scan(*audit)
     assert status == 0
-    assert "Of those, 1 failed then" in out
+    assert "not seen whole for an earlier failure: 1 image" in out
     write(tmp_path, {"a.zip": whole})
     assert scan(*audit).status == 3
     assert read_runs(tmp_path / "out")["scanned"].to_pylist() == [2, 0, 1]

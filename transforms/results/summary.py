@@ -60,14 +60,14 @@ def _scanned(run: Run) -> Iterator[str]:
         advice = "To compare the panels with each other, scan with --preset figures."
         yield f"Figures with several panels: in {_count(papers, 'document')}. {advice}"
     if documents := run["without_pictures"]:
-        yield f"Nothing to search in {_count(documents, 'PDF')} without raster pictures."
+        yield f"Nothing to search in {_count(documents, 'document')} without raster pictures."
     if files := run["partly_scanned"]:
         yield f"--max-frames was reached in {_count(files, 'file')}: not all frames were scanned."
     if run["unchanged"]:
         unchanged = _count(run["unchanged"], "image")
         yield f"Unchanged since an earlier scan: {unchanged}, {run['flagged_earlier']:,} flagged."
     if failed := run["failed_earlier"]:
-        yield f"  Of those, {failed:,} failed then, and will not be tried again as things stand."
+        yield f"Unchanged, and not seen whole for an earlier failure: {_count(failed, 'image')}."
 
 
 def _pairs(run: Run) -> Iterator[str]:
