@@ -127,6 +127,27 @@ def test_a_sheet_fed_scanners_jpeg_has_the_height_that_the_pdf_gives(height, com
         scanned(cut(open_ended))
 
 
+@pytest.mark.parametrize(
+    ("packing", "stream"),
+    [
+        ("/Filter/ASCIIHexDecode", PHOTO.tobytes().hex().encode()),
+        ("/Filter/ASCII85Decode", base64.a85encode(PHOTO.tobytes())),
+        ("/Filter/FlateDecode", b"x\1\0\x90\x7e\x6f\x81" + PHOTO.tobytes()),
+        ("", PHOTO.tobytes() + bytes(7)),
+    ],
+    ids=["hex", "85", "flate", "padded"],
+)
+def test_a_picture_with_all_its_rows_needs_no_end_marker(packing, stream):
+    pdf = Pdf()
+    pdf.page(pdf.draw(pdf.add(IMAGE + packing, stream), "120 0 0 90 99 99"))
+    assert_array_equal(decode_image(pdf.save()).pixels, PHOTO)
+
+
+def test_a_name_that_was_never_defined_is_no_damage():
+    pdf = Pdf()
+    assert_array_equal(decode_image(pdf.page("/X0 Do " + pdf.picture(PHOTO)).save()).pixels, PHOTO)
+
+
 def test_a_pages_thumbnail_is_no_picture():
     pdf = Pdf()
     assert ImageFile(pdf.page(text(), f"/Thumb {pdf.store(PHOTO)} 0 R").save()).frames == 0

@@ -31,7 +31,7 @@ def check_image(image: pdfium.PdfImage, stored: StoredPicture | None, max_pixels
     """
     if stored is None:
         stream = Stream(bytes(image.get_data()), image.get_filters())
-        stored = StoredPicture(stream, image.get_px_size(), 1, None)
+        stored = StoredPicture(stream, image.get_px_size())
     if mended := check_picture(stored, max_pixels):
         image.load_jpeg(io.BytesIO(mended), inline=True)
     if not image.get_metadata().bits_per_pixel:
@@ -48,7 +48,7 @@ def check_picture(picture: StoredPicture, max_pixels: int) -> bytes | None:
     width, height = picture.pixels
     check_size(width, height, max_pixels)
     most_bytes = _MOST_BYTES_PER_PIXEL * width * height + _SPARE_BYTES
-    data, filters, checksum_agrees = unpack(picture.stream, most_bytes)
+    data, filters, checksum_agrees = unpack(picture.stream, most_bytes, may_be_open=True)
     if filters and filters[0] in ("DCTDecode", "DCT"):
         data = data[max(data.find(b"\xff\xd8"), 0) :]
         try:
@@ -57,10 +57,9 @@ def check_picture(picture: StoredPicture, max_pixels: int) -> bytes | None:
             jpeg.read(mended := _with_height(data, height), max_pixels).read(0)
             return mended
     if not filters and not checksum_agrees:
-        is_short = len(data) < height * ((width * picture.bits + 7) // 8)
-        if (
-            is_short or len(data) % height > (checksum_agrees is None) * 2
-        ):  # a line's end may follow
+        least = height * ((width * picture.bits * picture.channels + 7) // 8)
+        # Damaged codes give a length at random. Some writers add a line's end.
+        if len(data) < least or (picture.stream.filters and len(data) % height > 2):
             raise ValueError("a picture cannot be unpacked")
     return None
 

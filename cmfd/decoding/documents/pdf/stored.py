@@ -17,15 +17,18 @@ from cmfd.decoding.documents.pdf.streams import Stream
 from cmfd.decoding.documents.pdf.syntax import commands
 
 _OPERATOR = re.compile(rb"(?:q|Q|cm|Do|scn|gs)(?![^\s/\[<])")
+_CHANNELS = {"/DeviceRGB": 3, "/CalRGB": 3, "/Lab": 3, "/DeviceCMYK": 4}
 _OPERAND_BYTES = 200  # enough for a name, or six numbers
 
 
 class StoredPicture(NamedTuple):
     stream: Stream
     pixels: tuple[int, int]
-    bits: int
+    bits: int = 1
     """Per sample."""
-    mask: "StoredPicture | None"
+    channels: int = 1
+    """At least."""
+    mask: "StoredPicture | None" = None
 
 
 class Use(NamedTuple):
@@ -109,6 +112,10 @@ class _Walk:
             return [use._replace(role="pattern", tile=tile) for use in self.form(found)]
         if entry(found, "/Subtype") == "/Image":
             return [Use("image", _picture(found), np.eye(3), np.eye(3))]
+        if found is None:  # viewers pass over a name that the writer never defined
+            check_whole(own := resources or self._resources, kind)
+            check_whole(entry(own, kind) or {}, key)
+            return []
         return self.form(found)
 
 
@@ -117,8 +124,15 @@ def _picture(image: Any, is_mask: bool = False) -> StoredPicture:
     width, height, bits = (
         int([*_numbers(image, key), 1][0]) for key in ("/Width", "/Height", "/BitsPerComponent")
     )
-    has_mask = isinstance(mask, dict) and not is_mask
-    return StoredPicture(stream, (width, height), bits, _picture(mask, True) if has_mask else None)
+    space = [*entries(image, "/ColorSpace"), None, None]
+    channels = _numbers(space[1], "/N") if space[0] == "/ICCBased" else []
+    return StoredPicture(
+        stream,
+        (width, height),
+        bits,
+        int(channels[0]) if channels else _CHANNELS.get(str(space[0]), 1),
+        _picture(mask, True) if isinstance(mask, dict) and not is_mask else None,
+    )
 
 
 def _numbers(value: Any, key: str) -> list[float]:
