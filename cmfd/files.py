@@ -10,12 +10,15 @@ from typing import Any, BinaryIO
 from cmfd import detector
 from cmfd.across_files import fingerprint_frame
 from cmfd.decoding import (
+    HEAD_BYTES,
     Decoded,
     Limits,
     Part,
     PictureQueue,
     UnreadableImage,
+    attachments,
     declared_repeat,
+    looks_like_image,
     too_many_bytes,
 )
 from cmfd.finders.panels import CrossFramePair, PanelsAcrossFrames
@@ -62,15 +65,25 @@ def detect_file(
     Raises:
         UnreadableImage: for a bad file, with the status that its row in a scan would have.
     """
-    settings, steps = resolve(settings), []
-    search = FileSearch(read_source(source, limits.max_bytes), limits)
+    settings, data, steps = resolve(settings), read_source(source, limits.max_bytes), []
+    search = FileSearch(data, limits)
     plan = search.plan()
     while search.next:
         steps.append(search.step(settings))
     result = to_result(plan, steps)
     if result.status != OK:
         raise UnreadableImage(result.status, str(result.error))
+    if result.format == "PDF" and not result.forged and _has_attached_pictures(data, limits):
+        raise UnreadableImage(
+            "unsupported", "the PDF has attached pictures; `cmfd scan` reads those"
+        )
     return result
+
+
+def _has_attached_pictures(pdf: bytes, limits: Limits) -> bool:
+    """An attachment that cannot be read may be one too."""
+    contents = (each.content for each in attachments.unpack("pdf", pdf, 0, limits.max_bytes).files)
+    return any(not isinstance(c, bytes) or looks_like_image(c[:HEAD_BYTES]) for c in contents)
 
 
 class FileSearch:

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 import cmfd
+from tests import mails
 from tests.cmfd.decoding.pdfs import paper
 from tests.cmfd.finders.panels.drawing import figure, tissue
 from tests.scanning import COPY, SOURCE, forged, honest, texture, tiff_pages
@@ -127,3 +128,9 @@ def test_the_wrong_function_points_to_the_right_one(tmp_path):
     for source in (page(0), Image.new("L", (9, 9)), io.StringIO()):
         with pytest.raises(TypeError, match=r"a binary file, not .*call cmfd\.detect$"):
             cmfd.detect_file(source)
+
+
+def test_a_pdf_is_not_passed_while_a_picture_is_attached_to_it():
+    assert not cmfd.detect_file(mails.pdf([("invoice.xml", b"<a/>")])).forged
+    with pytest.raises(cmfd.UnreadableImage, match="attached pictures"):
+        cmfd.detect_file(mails.pdf([("photo", forged())]))
