@@ -51,7 +51,7 @@ def word_match(picture: Picture, words: bytes, other: Picture, other_words: byte
     ):
         return None
     guess = reuse.check(Fingerprint.from_bytes(words), Fingerprint.from_bytes(other_words))
-    return guess and Match(picture, other, guess)
+    return Match(picture, other, guess) if guess else None
 
 
 def judge_file(

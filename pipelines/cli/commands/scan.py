@@ -136,7 +136,7 @@ def run(args: argparse.Namespace) -> int:
         chosen=Filter(tuple(args.include), tuple(args.exclude)),
         moved=moved,
         alerts=told,
-        manifest_columns=_columns_from(args, across and across.column),
+        manifest_columns=_columns_from(args, across.column if across else None),
         across=across,
         keep_flagged=args.keep_flagged,
         allow_empty=args.allow_empty,
