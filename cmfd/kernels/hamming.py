@@ -13,9 +13,9 @@ class HashJoin:
     that have a smaller id and another group.
 
     Attributes:
-        rows: (n, k, 4): each query's nearest rows, nearest first and at most one of any id.
+        rows: (n, k, 4): each query's nearest rows, by distance and then id, one of any id at most.
         distances: (n, k) in bits, and more than `max_distance` where there is no row.
-        counts: (n,) how many rows were within `max_distance`.
+        counts: (n, max_distance + 1) how many rows were at each distance, up to 255.
     """
 
     def __init__(
@@ -23,11 +23,12 @@ class HashJoin:
     ) -> None:
         """`keys` is (n, p), and negative where a query has fewer."""
         self._queries, self._key_mask = queries, (1 << key_bits) - 1
-        owners = np.nonzero(keys >= 0)[0]
-        packed = np.sort(keys[keys >= 0].astype(np.int64) << 32 | owners)
+        packed = (keys.T.astype(np.int64) << 32 | np.arange(len(keys)))[keys.T >= 0]
+        packed.sort()
         self._owners, keys = packed.astype(np.int32), (packed >> 32).astype(np.int32)
+        del packed
         self._codes = queries[:, 2][self._owners]
-        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        starts = np.flatnonzero(np.diff(keys, prepend=np.int32(-1)))
         self._starts, self._served = np.append(starts, len(keys)), np.zeros(len(starts), np.int32)
         # A bit for each key, and the number of keys before each 64: small enough for the cache.
         self._present = np.zeros(1 << key_bits >> 6, np.uint64)
@@ -38,7 +39,7 @@ class HashJoin:
         self._max_distance = max_distance
         self.rows = np.zeros((len(queries), k, 4), np.uint64)
         self.distances = np.full((len(queries), k), max_distance + 1, np.uint8)
-        self.counts = np.zeros(len(queries), np.int32)
+        self.counts = np.zeros((len(queries), max_distance + 1), np.uint8)
 
     def add(self, rows: np.ndarray, max_per_key: int) -> None:
         """Stream rows past the queries. A key takes `max_per_key` in all, and ignores the rest."""
@@ -81,7 +82,7 @@ def _stream(
                 continue
             query = owners[entry]
             if rows[row, 0] < queries[query, 0] and rows[row, 1] != queries[query, 1]:
-                counts[query] += 1
+                counts[query, distance] += counts[query, distance] < 255
                 _insert(rows, row, distance, nearest, distances, query)
 
 
@@ -99,9 +100,13 @@ def _insert(
     for other in range(place - 1, -1, -1):
         if nearest[query, other, 0] == rows[row, 0]:
             place = other
-    if distance >= distances[query, place]:
+    rank = distance, rows[row, 0]
+    if rank >= (np.int64(distances[query, place]), nearest[query, place, 0]):
         return
-    while place > 0 and distance < distances[query, place - 1]:
+    while place > 0 and rank < (
+        np.int64(distances[query, place - 1]),
+        nearest[query, place - 1, 0],
+    ):
         distances[query, place] = distances[query, place - 1]
         for column in range(4):
             nearest[query, place, column] = nearest[query, place - 1, column]

@@ -21,7 +21,7 @@ from cmfd.reuse.homographies import (
     to_homography,
     to_rows,
 )
-from cmfd.reuse.judges import score
+from cmfd.reuse.judges import least_score, score
 from cmfd.reuse.keypoints import RADIUS, Frames
 from cmfd.reuse.result import Reuse, kind_of
 
@@ -45,9 +45,41 @@ def check(first: Fingerprint, second: Fingerprint) -> Reuse | None:
         moved = to_homography(shift(*np.subtract(second.box[:2], first.box[:2])))
         kind = "panel" if first.is_panel or second.is_panel else "identical"
         return Reuse(kind, 1.0, first.box, second.box, to_rows(moved), len(first.words))
-    if (found := match_words(first, second)) is None:
+    judge, match = ("words", match_words)
+    if "blot" in (first.kind, second.kind):
+        judge, match = "blots", match_blots
+    if (found := match(first, second)) is None:
         return None
-    return replace(found.guess, score=score("words", found.evidence))
+    guess = replace(found.guess, score=score(judge, found.evidence))
+    if guess.score < least_score(judge):
+        return None
+    if not (first.is_panel or second.is_panel):
+        return guess
+    blots = first.kind == "blot", second.kind == "blot"
+    return replace(guess, kind="panel", box=first.box, other_box=second.box, blots=blots)
+
+
+def match_blots(first: Fingerprint, second: Fingerprint) -> WordMatch | None:
+    """As `match_words`, but only roughly placed: a row of lanes says nothing of a stretch."""
+    if not (len(first.words) and len(second.words)):
+        return None
+    distances = np.bitwise_count(first.words["code"][:, None] ^ second.words["code"])
+    here, there = first.frames, second.frames
+    a, b = consistent_matches(distances, here, there)
+    if not len(a):
+        return None
+    homography, nearest = fit_similarity(here.take(a), there.take(b)), distances.min(axis=1)
+    evidence = {
+        "log_matches": np.log(len(a)),
+        "log_surprise": np.log(np.sum(MAX_SEED_DISTANCE + 1 - distances[a, b])),
+        "mean_distance": distances[a, b].mean(),
+        "least_distance": nearest.min(),
+        "low_distance": np.quantile(nearest, 0.1),
+        "log_fewer_words": np.log(min(distances.shape)),
+        "log_more_words": np.log(max(distances.shape)),
+    }
+    guess = Reuse("panel", 0.0, first.box, second.box, to_rows(homography), len(a))
+    return WordMatch(guess, evidence)
 
 
 def match_words(first: Fingerprint, second: Fingerprint) -> WordMatch | None:
@@ -103,11 +135,7 @@ def match_words(first: Fingerprint, second: Fingerprint) -> WordMatch | None:
         "axis_alignment": abs(np.mean((here.axis[a] / sizes[0][a]) ** 4)),
         **layout_evidence(homography, box, first.box, second.box),
     }
-    kind = (
-        "panel"
-        if first.is_panel or second.is_panel
-        else kind_of(box, other_box, first.box, second.box)
-    )
+    kind = kind_of(box, other_box, first.box, second.box)
     return WordMatch(Reuse(kind, 0.0, box, other_box, to_rows(homography), len(a)), evidence)
 
 
@@ -134,6 +162,11 @@ def fit_transform(here: Frames, there: Frames, box: Box) -> np.ndarray:
         fitted = fit_points(points, targets, tolerance, box)
         if fitted is not None:
             return fitted
+    return fit_similarity(here, there)
+
+
+def fit_similarity(here: Frames, there: Frames) -> np.ndarray:
+    """The 3×3 shift, turn, zoom and perhaps mirror that takes n frames nearest to n others."""
     mirrored = np.mean(here.mirrored != there.mirrored) > 0.5
     centre, axis = (np.conj(each) if mirrored else each for each in (here.centre, here.axis))
     source = np.append(centre - centre.mean(), axis)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from cmfd.geometry import Box, slices
+from cmfd.finders.panels import PanelBox, compare_panels
+from cmfd.geometry import Box, intersect, slices
 from cmfd.reuse.checking import check
 from cmfd.reuse.differences import find_changes
 from cmfd.reuse.evidence import (
@@ -18,22 +19,26 @@ from cmfd.reuse.evidence import (
 )
 from cmfd.reuse.fingerprints import fingerprint
 from cmfd.reuse.homographies import (
+    area_of,
     box_around,
     layout_evidence,
     move_box,
     nearest_affine,
     project,
     shared_outline,
+    to_homography,
     to_rows,
 )
 from cmfd.reuse.judges import score
 from cmfd.reuse.overlay import Overlay, lay_over
-from cmfd.reuse.result import Reuse, kind_of
+from cmfd.reuse.result import MIN_WHOLE, Reuse, kind_of
 from cmfd.scene import Scene
+from cmfd.verification import PASSING_SCORE
 
 OVERVIEW_PIXELS = 200_000
 CLOSEUP_EDGE = 256  # pixels, at the full resolution of the coarser picture
 MIN_EDGE = 8  # pixels of an overlay
+RIM = 8  # pixels
 
 
 def find_reuse(first: Scene, second: Scene, panels: bool = False) -> list[Reuse]:
@@ -47,19 +52,41 @@ def find_reuse(first: Scene, second: Scene, panels: bool = False) -> list[Reuse]
 
 def compare(first: Scene, second: Scene, guess: Reuse) -> Reuse:
     """Align, outline and score what `check` made of two pictures' fingerprints."""
-    if (
-        np.array_equal(first.colour[slices(guess.box)], second.colour[slices(guess.other_box)])
-        and guess.score == 1
-    ):
+    ends = first.colour[slices(guess.box)], second.colour[slices(guess.other_box)]
+    if guess.score == 1 and np.array_equal(*ends):
         return replace(guess, on_pixels=True)
-    if (measured := measure(first.grey, second.grey, guess)) is None:
+    judge = judge_panels if guess.kind == "panel" else judge_pictures
+    if (found := judge(first, second, guess)) is None:
         return replace(guess, score=0.0, on_pixels=True)
-    found, evidence = measured
-    found = replace(found, score=score("pixels", evidence))
-    if found.score < 0.5:
+    if found.score < PASSING_SCORE:
         return found
-    changes = find_changes(first.grey, second.grey, np.array(found.homography), found.box)
+    homography = np.array(found.homography)
+    changes = find_changes(first.grey, second.grey, homography, found.box)
+    shared = shared_outline(homography, *(Box(0, 0, *each.shape[::-1]) for each in (first, second)))
+    if found.box.width * found.box.height < MIN_WHOLE * area_of(shared):
+        # The rim of a spliced object's box shows two backgrounds, which is no change.
+        x, y, width, height = found.box
+        inner = Box(x + RIM, y + RIM, width - 2 * RIM, height - 2 * RIM)
+        changes = tuple(each for each in changes if intersect(each, inner) == each)
     return replace(found, changes=changes)
+
+
+def judge_pictures(first: Scene, second: Scene, guess: Reuse) -> Reuse | None:
+    if (measured := measure(first.grey, second.grey, guess)) is None:
+        return None
+    found, evidence = measured
+    return replace(found, score=score("pixels", evidence))
+
+
+def judge_panels(first: Scene, second: Scene, guess: Reuse) -> Reuse | None:
+    """Two panels are judged as they would be on two pages of one paper."""
+    place, other_place = map(PanelBox, (guess.box, guess.other_box), guess.blots)
+    if (copy := compare_panels(first, place, second, other_place)) is None:
+        return None
+    return replace(
+        guess, score=copy.score, box=copy.source.box, other_box=copy.target.box,
+        homography=to_rows(to_homography(copy.transform)), on_pixels=True,
+    )  # fmt: skip
 
 
 def measure(
@@ -100,7 +127,7 @@ def measure(
         **drift_evidence(tracks, ""),
         **closeup_evidence(first, second, overlay, agreement.agrees & agreement.region, region),
     }
-    kind = guess.kind if guess.kind == "panel" else kind_of(box, other_box, whole, other_whole)
+    kind = kind_of(box, other_box, whole, other_whole)
     found = Reuse(kind, 0.0, box, other_box, to_rows(homography), guess.matches, on_pixels=True)
     return found, evidence
 

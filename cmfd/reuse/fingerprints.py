@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cmfd.finders.panels import find_panel_boxes
+from cmfd.finders.panels import PanelBox, find_panel_boxes
 from cmfd.geometry import Box, slices
 from cmfd.reuse.codes import describe, encode, load_projection
 from cmfd.reuse.keypoints import Frames, find_patches
+from cmfd.reuse.lanes import find_windows
 from cmfd.scene import Scene, resize
 
 FORMAT_VERSION = 1
@@ -25,6 +26,8 @@ WORD = np.dtype(
 MAX_WORDS = (MAX_BYTES - HEADER.size) // WORD.itemsize
 KINDS = ("picture", "panel", "blot")
 MAX_FLATNESS = 0.8  # of a photograph
+MIN_STRIP = 3  # width over height, from which any panel may be a blot
+MIN_KEYPOINT_EDGE = 40  # pixels of a panel's shorter side
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +98,18 @@ def fingerprint(scene: Scene, panels: bool = False) -> list[Fingerprint]:
     """
     whole = Box(0, 0, *scene.shape[::-1])
     if not panels:
-        return [_of_box(scene, whole, "picture", find_words(scene.grey))]
-    found = [_of_box(scene, whole, "picture", np.empty(0, WORD))]
-    for place in find_panel_boxes(scene):
-        found.append(_of_box(scene, place.box, "panel", find_words(scene.grey[slices(place.box)])))
-    return found
+        return [_of_box(scene, whole, "picture", keypoint_words(scene.grey, MAX_WORDS))]
+    wordless = _of_box(scene, whole, "picture", np.empty(0, WORD))
+    return [wordless, *(of_panel(scene, place) for place in find_panel_boxes(scene))]
+
+
+def of_panel(scene: Scene, place: PanelBox) -> Fingerprint:
+    grey, words = scene.grey[slices(place.box)], np.empty(0, WORD)
+    if place.is_blot or place.box.width > MIN_STRIP * place.box.height:
+        words = lane_words(grey)
+    if min(grey.shape) >= MIN_KEYPOINT_EDGE:
+        words = np.append(words, keypoint_words(grey, MAX_WORDS - len(words)))
+    return _of_box(scene, place.box, "blot" if place.is_blot else "panel", words)
 
 
 def _of_box(scene: Scene, box: Box, kind: str, words: np.ndarray) -> Fingerprint:
@@ -113,9 +123,16 @@ def _of_box(scene: Scene, box: Box, kind: str, words: np.ndarray) -> Fingerprint
     )
 
 
-def find_words(grey: np.ndarray) -> np.ndarray:
-    frames, patches = find_patches(grey, MAX_WORDS)
+def keypoint_words(grey: np.ndarray, count: int) -> np.ndarray:
+    frames, patches = find_patches(grey, count)
     return to_words(frames, max(grey.shape), *encode(describe(patches), load_projection("patches")))
+
+
+def lane_words(grey: np.ndarray) -> np.ndarray:
+    return np.concatenate([
+        to_words(frames, max(grey.shape), *encode(tiles, load_projection(f"lanes_{span}")))
+        for span, (frames, tiles) in find_windows(grey).items()
+    ])  # fmt: skip
 
 
 def to_words(frames: Frames, edge: int, codes: np.ndarray, weak: np.ndarray) -> np.ndarray:

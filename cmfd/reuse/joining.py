@@ -18,12 +18,14 @@ VOTE = np.dtype(
         ("place", PLACE),
         ("other_place", PLACE),
         ("distance", "u1"),  # bits between the two codes
-        ("count", "u1"),  # of the words that were this near, up to 255
+        ("count", "u1"),  # of the words that were about as near, up to 255
     ]
 )
 MAX_SHARDS = 4096
 MAX_DISTANCE = 12  # bits between two codes that vote
-NEAREST = 4  # votes of one word
+NEAREST = 4  # votes of one word, at most
+MARGIN = 2  # bits more than a vote's distance, within which a word is about as near
+SURE_DISTANCE = 4  # bits; a word votes for these near ones even if they are many
 MAX_PER_KEY = 500  # stored words that one key is compared with; a commoner key tells nothing
 
 
@@ -53,7 +55,7 @@ def split(postings: np.ndarray, shards: int, probing: bool) -> Iterator[tuple[in
         raise ValueError(f"shards must be a power of two from 1 to {MAX_SHARDS}, not {shards}")
     words = postings["word"]
     keys = probes(words["code"], words["weak"]) if probing else words["code"][:, None]
-    places = np.sort((keys & (shards - 1)).astype(np.int16), axis=1)
+    places = np.sort((keys & (shards - 1)).astype(np.int16, order="C"), axis=1)
     is_first = np.diff(places, axis=1, prepend=np.int16(-1)) > 0
     rows, places = np.nonzero(is_first)[0], places[is_first]
     ordered = _table(postings)[rows[np.argsort(places, kind="stable")]].view(POSTING)[:, 0]
@@ -62,25 +64,32 @@ def split(postings: np.ndarray, shards: int, probing: bool) -> Iterator[tuple[in
             yield shard, part
 
 
-def join(new: np.ndarray, stored: Iterable[np.ndarray]) -> np.ndarray:
+def join(
+    new: np.ndarray, stored: Iterable[np.ndarray], shard: int = 0, shards: int = 1
+) -> np.ndarray:
     """The `VOTE`s of `new` postings for their nearest among the `stored`, which are streamed.
 
-    To compare new fingerprints with each other, give them on both sides.
+    To compare new fingerprints with each other, give them on both sides. If these are the postings
+    of one of `split`'s shards, saying which spares about half of the time and memory.
     """
     keys = probes(new["word"]["code"], new["word"]["weak"])
+    keys |= -(keys & (shards - 1) != shard).astype(np.int32)
     table = HashJoin(_table(new), keys, KEY_BITS, NEAREST, MAX_DISTANCE)
     for chunk in stored:
         table.add(_table(chunk), MAX_PER_KEY)
     query, rank = np.nonzero(table.distances <= MAX_DISTANCE)
+    distance = table.distances[query, rank]
+    within = table.counts.cumsum(axis=1, dtype=np.uint16)
+    count = within[query, np.minimum(distance + MARGIN, MAX_DISTANCE)]
+    # In a large archive every word has chance neighbours, which would fill the shuffle.
+    kept = (rank == 0) | (count <= NEAREST) | (distance <= SURE_DISTANCE)
+    query, rank = query[kept], rank[kept]
     own, other = new[query], table.rows[query, rank].view(POSTING)[:, 0]
     votes = np.empty(len(query), VOTE)
     votes["id"], votes["other_id"] = own["id"], other["id"]
     for name in PLACE.names or ():
         votes["place"][name], votes["other_place"][name] = own["word"][name], other["word"][name]
-    votes["distance"], votes["count"] = (
-        table.distances[query, rank],
-        table.counts[query].clip(0, 255),
-    )
+    votes["distance"], votes["count"] = distance[kept], count[kept].clip(0, 255)
     return votes
 
 

@@ -23,6 +23,7 @@ MARGIN = 3.5  # σ from a keypoint to the picture's edge
 SIDE = 20  # samples across a patch
 FRAME_RADIUS = 5.0  # σ of the disc that gives a keypoint its direction and handedness
 CANDIDATES = 1200  # the strongest keypoints, of which the best spread are kept
+BLOCK = 64  # keypoints that are worked on at a time, so that their arrays stay in the cache
 SIZE_POWER, STRENGTH_POWER = 0.5, 0.5  # see `find_patches` and `well_spread`
 
 
@@ -115,8 +116,12 @@ def well_spread(centre: np.ndarray, strength: np.ndarray, count: int) -> np.ndar
     """
     order = np.argsort(-strength, kind="stable")[:CANDIDATES]
     x, y = centre[order].real.astype(np.float32), centre[order].imag.astype(np.float32)
-    squares = (x - x[:, None]) ** 2 + (y - y[:, None]) ** 2
-    room = np.sqrt(squares.min(axis=1, initial=PIXELS, where=np.tri(len(x), k=-1, dtype=bool)))
+    room = np.empty(len(order), np.float32)
+    for start in range(0, len(order), BLOCK):
+        end = min(start + BLOCK, len(order))
+        squares = (x[:end] - x[start:end, None]) ** 2 + (y[:end] - y[start:end, None]) ** 2
+        squares[:, start:][~np.tri(end - start, k=-1, dtype=bool)] = PIXELS
+        room[start:end] = np.sqrt(squares.min(axis=1))
     return order[np.argsort(-room * strength[order] ** STRENGTH_POWER, kind="stable")[:count]]
 
 

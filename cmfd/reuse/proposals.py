@@ -9,7 +9,8 @@ from cmfd.reuse.fingerprints import frames_of
 from cmfd.reuse.joining import MAX_DISTANCE
 
 MAX_PROPOSALS = 5  # of one fingerprint
-MIN_WEIGHT = 1.0
+MIN_WEIGHT = 0.7
+UNBACKED = 0.25  # of its weight, that a vote keeps if no other agrees with it
 NEIGHBOURS = 8  # votes for the same pair that each is compared with
 
 
@@ -42,7 +43,7 @@ def propose(votes: np.ndarray) -> list[Proposal]:
     agreed = agree(first, second, a, b)
     is_backed = np.zeros(len(votes), bool)
     is_backed[a[agreed]] = is_backed[b[agreed]] = True
-    totals = np.add.reduceat(weight * is_backed, starts)
+    totals = np.add.reduceat(weight * np.where(is_backed, 1, UNBACKED), starts)
 
     heavy = np.flatnonzero(totals >= MIN_WEIGHT)
     heavy = heavy[np.lexsort((-totals[heavy], ids[starts[heavy]]))]

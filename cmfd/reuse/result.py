@@ -30,6 +30,8 @@ class Reuse:
     """Places in `box` where the two differ, the largest first."""
     on_pixels: bool = False
     """False if only the fingerprints were compared."""
+    blots: tuple[bool, bool] = (False, False)
+    """Whether the first and the second place lie in a blot."""
 
     @property
     def transform(self) -> tuple[Row, ...]:
@@ -55,6 +57,7 @@ class Reuse:
         return replace(
             self, box=self.other_box, other_box=self.box, homography=to_rows(np.linalg.inv(matrix)),
             changes=tuple(move_box(matrix, each, self.other_box) for each in self.changes),
+            blots=(self.blots[1], self.blots[0]),
         )  # fmt: skip
 
 

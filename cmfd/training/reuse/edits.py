@@ -10,6 +10,7 @@ from cmfd.geometry import Box, rescale, shift, slices
 from cmfd.reuse import to_homography
 from cmfd.scene import blur, resize
 from cmfd.training import drawn
+from cmfd.training.drawn.style import pick
 from cmfd.training.synthesis import compress
 
 Random = np.random.Generator
@@ -22,12 +23,17 @@ class Edited(NamedTuple):
     """From the original's pixels to these."""
 
 
-def edit(photo: np.ndarray, other: np.ndarray, rng: Random) -> Edited:
-    """An RGB photo after a few of `EDITS` and a JPEG's loss. `other` is a host or a backdrop."""
+def edit(photo: np.ndarray, other: np.ndarray, rng: Random, splice: bool = True) -> Edited:
+    """An RGB photo after a few of `EDITS` and a JPEG's loss. `other` is a host or a backdrop.
+
+    Without `splice`, nothing is cut out of the photo to be pasted elsewhere.
+    """
     pixels, homography = photo, np.eye(3)
     steps = [step for step, chance in EDITS if rng.random() < chance]
-    if rng.random() < 0.5:
-        steps.append(SETTINGS[rng.integers(len(SETTINGS))])
+    if splice and rng.random() < 0.35:
+        steps = [*(step for step in steps if step not in (cropped, overlaid)), spliced]
+    elif rng.random() < 0.3:
+        steps.append(pick(rng, [on_a_screen, photographed]))
     for step in steps:
         if min(pixels.shape[:2]) >= 120:
             pixels, moved = step(pixels, other, rng)
@@ -93,9 +99,17 @@ def overlaid(photo: np.ndarray, other: np.ndarray, rng: Random) -> Edited:
     return Edited(paste(piece, photo, rng).pixels, np.eye(3))
 
 
+def retouched(photo: np.ndarray, _: np.ndarray, rng: Random) -> Edited:
+    """With a small part covered by another, as when an amount on a receipt is changed."""
+    source, pixels = window(photo, rng.uniform(0.03, 0.12) ** 2, rng), photo.copy()
+    x, y = rng.integers(np.subtract(photo.shape[1::-1], source[2:]) + 1).tolist()
+    pixels[slices(source._replace(x=x, y=y))] = photo[slices(source)]
+    return Edited(pixels, np.eye(3))
+
+
 def spliced(photo: np.ndarray, other: np.ndarray, rng: Random) -> Edited:
     """A piece of the photo, pasted into the other."""
-    box = window(photo, rng.uniform(0.2, 0.55) ** 2, rng)
+    box = window(photo, rng.uniform(0.22, 0.6) ** 2, rng)
     host = resize(other, rng.uniform(0.8, 1.3) * max(photo.shape) / max(other.shape))
     piece = photo[slices(box)]
     zoom = min(
@@ -149,7 +163,6 @@ def photographed(photo: np.ndarray, other: np.ndarray, rng: Random) -> Edited:
 
 Step = Callable[[np.ndarray, np.ndarray, Random], Edited]
 EDITS: tuple[tuple[Step, float], ...] = (  # in order, each with its chance
-    (cropped, 0.35), (turned, 0.15), (mirrored, 0.15), (resized, 0.5), (recoloured, 0.3),
-    (overlaid, 0.2),
+    (retouched, 0.2), (cropped, 0.3), (turned, 0.15), (mirrored, 0.15), (resized, 0.4),
+    (recoloured, 0.25), (overlaid, 0.2),
 )  # fmt: skip
-SETTINGS: tuple[Step, ...] = (spliced, spliced, on_a_screen, photographed)

@@ -1,0 +1,1 @@
+"""Measure and fit the search across files. `python -m benchmarks.reuse --help` lists how."""
