@@ -28,7 +28,7 @@ _REPEAT = re.compile(
 )
 _OTHER_VIEW = re.compile(
     r"\b(?:enlarge(?:d|ments?)|magnified|(?:high(?:er)?[- ](?:magnifications?|power))|zoom(?:ed)?"
-    r"|close-?ups?|insets?|boxed|merged?|overlay|(?:long|short)(?:er)? exposures?)\b",
+    r"|close-?ups?|boxed|merged?|overlay|(?:long|short)(?:er)? exposures?)\b",
     re.IGNORECASE,
 )
 _QUOTE_CHARACTERS = 300

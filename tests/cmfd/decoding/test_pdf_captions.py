@@ -131,6 +131,7 @@ def test_a_panel_has_its_letter_where_that_is_text(letters, caption, names):
         ("The same control is shown in Fig. 3A.", "Figure 2", False),
         ("The boxed area is enlarged in (B).", "Figure 6", True),
         ("The boxed area is enlarged in (B).", "Figure 2", False),
+        ("Inset: representative blots.", "Figure 6", False),
         ("Cells were treated as in Fig. 2A.", "Figure 2", False),
     ],
 )
