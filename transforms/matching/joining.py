@@ -54,11 +54,15 @@ class Stored(NamedTuple):
 
 
 class JoinInput(NamedTuple):
-    """Words for one side of a join: postings, or where to read them."""
+    """Words for one side of a join: postings, or where to read them.
+
+    If they were split into `shards`, the number of the join is that of their shard.
+    """
 
     join: int
     is_query: bool
     words: Stored | np.ndarray
+    shards: int = 1
 
 
 def shelf_of(picture: Picture) -> int:
@@ -118,7 +122,7 @@ def join_inputs(pictures: dict[int, Picture], census: Census) -> Iterator[JoinIn
 
 
 def join(inputs: Callable[[], Iterable[JoinInput]], parts: int) -> Iterator[tuple[int, np.ndarray]]:
-    """One join's votes, cut into `parts` by the file that asked. `inputs` is called twice."""
+    """One join's votes, cut into `parts` by the file that asked. `inputs` is called thrice."""
 
     def side(is_query: bool) -> Iterator[np.ndarray]:
         for words in (each.words for each in inputs() if each.is_query == is_query):
@@ -128,7 +132,8 @@ def join(inputs: Callable[[], Iterable[JoinInput]], parts: int) -> Iterator[tupl
         queries = np.concatenate([np.empty(0, reuse.POSTING), *side(True)])
         if not len(queries):
             return
-        votes = reuse.join(queries, side(False))
+        first = next(iter(inputs()))
+        votes = reuse.join(queries, side(False), first.join % first.shards, first.shards)
         del queries
     part = file_key_in(votes["id"]) % parts  # type: ignore[arg-type]
     order = np.argsort(part, kind="stable")
@@ -141,7 +146,7 @@ def _sharded(stored: Stored, is_query: bool, at_least: int) -> Iterator[JoinInpu
     for postings in stored.postings():
         for probing in (False, True) if is_query else (False,):
             for shard, some in reuse.split(postings, shards, probing):
-                yield JoinInput(shard, probing, some)
+                yield JoinInput(shard, probing, some, shards)
 
 
 def _hash(text: str) -> int:
