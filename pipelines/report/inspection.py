@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cmfd import FileResult, Finding, Settings, detect_file
 from cmfd.decoding import Decoded, ImageFile, Limits, Page, UnreadableImage
 from cmfd.detector import Trace, trace
+from cmfd.findings import FrameResult
 from pipelines.report.stage_figure import Sheet, ends_of
 from pipelines.report.wording import capitalised, describe_pair
 
@@ -70,5 +71,14 @@ def inspect_file(data: bytes, limits: Limits, settings: Settings) -> Inspection:
     worst = max(result.frames, key=lambda frame: frame.score)
     file = ImageFile(data, limits.max_pixels)
     places = {each.frame: file.place(each.frame) for each in result.frames}
-    image = file.decode(worst.frame, worst.channel)
-    return Inspection(image, trace(image.pixels, settings), result, places)
+    traced = ((each, trace(each.pixels, settings)) for each in _searched(file, worst, settings))
+    image, stages = max(traced, key=lambda both: both[1].detection.score)
+    return Inspection(image, stages, result, places)
+
+
+def _searched(file: ImageFile, frame: FrameResult, settings: Settings) -> list[Decoded]:
+    """What a scan searches of a frame. A page's pictures are taken one by one, but for figures."""
+    views = [each for each in file.decode_to_search(frame.frame) if each.channel == frame.channel]
+    if settings.split_panels:
+        return [each for each in views if not each.part or each.part.is_resampled]
+    return [each for each in views if each.part] or views

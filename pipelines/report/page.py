@@ -40,7 +40,7 @@ def is_ours(head: bytes) -> bool:
 
 
 def summary_fields(output: str, survey: Survey, runs: Sequence[Row], unfinished: bool) -> Fields:
-    failures = survey.unexamined.failures
+    failures, partly = survey.unexamined.failures, survey.unexamined.others.get("frames_failed")
     return {
         "output": uris.public(output),
         "builtAt": datetime.now(UTC),
@@ -53,7 +53,7 @@ def summary_fields(output: str, survey: Survey, runs: Sequence[Row], unfinished:
         "pairs": survey.pairs,
         "families": survey.families,
         "withRepeatedPanels": survey.with_repeated_panels,
-        "failed": sum(cause.files for cause in failures.values()),
+        "failed": sum(cause.files for cause in [*failures.values(), partly] if cause),
         "clearScores": survey.clear_scores.tolist(),
         "flaggedScores": survey.flagged_scores.tolist(),
         "runCount": len(runs),

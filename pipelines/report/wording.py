@@ -55,7 +55,12 @@ def describe_finding(finding: StoredFinding) -> str:
     elif copy.figure:
         names[1] += _whereabouts(copy)
     change = describe_transform(finding.transform, None if is_apart else source.box)
-    return f"{names[1]} repeats {names[0]}, {change}."
+    return _sentence(f"{names[1]} repeats {names[0]}", change)
+
+
+def _sentence(start: str, change: str) -> str:
+    """Words stand between two numbers, as "on page 1, 2.5 times larger" is hard to read."""
+    return f"{start}, {'and is ' * (start[-1] + change[0]).isdigit()}{change}."
 
 
 def _describe_reuse(finding: StoredFinding) -> str:
@@ -67,7 +72,8 @@ def _describe_reuse(finding: StoredFinding) -> str:
     if finding.kind == "whole":
         subject = f"The later file{copy} shows the same picture as the earlier file"
     change = describe_transform(finding.transform, None)
-    sentence = f"{subject}{source}{'' if change == _UNCHANGED else f', {change}'}."
+    subject += source
+    sentence = f"{subject}." if change == _UNCHANGED else _sentence(subject, change)
     if changes := finding.across.changes:
         return f"{sentence} They differ in {plural(len(changes), 'place')}."
     return sentence

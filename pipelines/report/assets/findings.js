@@ -83,7 +83,7 @@ function findingSection(shown) {
   return html(
     "section",
     { ...ofFinding(finding), class: "finding" },
-    findingHeading(finding, figures && html("b", { class: "figures" }, legible(figures)), zoom),
+    findingHeading(finding, figures && html("b", { class: "figures" }, capitalised(legible(figures))), zoom),
     html("p", { class: "sentence" }, legible(finding.sentence)),
     kind && html("p", { class: "kind" }, html("b", {}, capitalised(kind)), " ", KINDS[kind]),
     note && html("p", { class: "excuse" }, !files && html("b", {}, "May be innocent: "), note),

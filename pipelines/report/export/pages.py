@@ -81,10 +81,8 @@ def _subject(finding: StoredFinding) -> str:
     noun = _TITLES.get(finding.kind or "", "region")
     if finding.across:
         return f"one {noun} in two files"
-    names = wording.describe_figures(finding)
-    return f"a {'repeated' if finding.is_by_design else 'duplicated'} {noun}" + (
-        f" in {names}" if names else ""
-    )
+    subject = f"a {'repeated' if finding.is_by_design else 'duplicated'} {noun}"
+    return f"{subject} ({names})" if (names := wording.describe_figures(finding)) else subject
 
 
 def _files(selected: Selected) -> list[Fields]:

@@ -1,8 +1,10 @@
 """Choose findings from an output, each with its file, its marks and its kept columns."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +43,7 @@ class Selection:
     by_design: bool = False
 
     def names(self, uri: str) -> bool:
-        return not self.uris or _matches(self.uris, uri)
+        return not self.uris or any(_matches(pattern, uri) for pattern in self.uris)
 
 
 class Selected(NamedTuple):
@@ -167,12 +169,20 @@ def _with_absolute_paths(patterns: Sequence[str]) -> list[str]:
     return list(map(spelled, patterns))
 
 
-def _matches(patterns: Sequence[str], uri: str) -> bool:
+def _matches(pattern: str, uri: str) -> bool:
     """A name with wildcards in it still matches itself. A shard counts as a folder."""
-    if uri in patterns:
+    if uri == pattern:
         return True
+    if not all(map(globs.composed(uri).__contains__, _literals(pattern))):
+        return False  # far quicker than a glob, which counts for a million pairs
     path = f"{shards.home(uri)}/{shards.member_path(uri)}"
-    return any(_matches_glob(pattern, each) for pattern in patterns for each in (uri, path))
+    return any(_matches_glob(pattern, each) for each in (uri, path))
+
+
+@cache
+def _literals(pattern: str) -> list[str]:
+    """Pieces of text that every match of a glob holds."""
+    return re.split(r"[/*?]", globs.composed(pattern).partition("[")[0])
 
 
 def _matches_glob(pattern: str, path: str) -> bool:

@@ -8,10 +8,13 @@ import pytest
 from PIL import Image
 from skimage import data
 
+from cmfd import PRESETS, Limits
 from pipelines.cli.entry import main
 from pipelines.report.figure_layout import CAPTION, HEADER, MARGIN, SKY
+from pipelines.report.inspection import inspect_file
 from tests.archives import zipped
 from tests.cmfd.decoding.pdfs import A4, paper
+from tests.cmfd.test_parts import LAYOUTS, PHOTO, page_of
 
 
 @pytest.fixture
@@ -131,3 +134,9 @@ def test_a_panel_that_is_reused_on_another_page_is_shown_on_both(forged, capsys)
     figure, step = np.asarray(Image.open("paper.stages.png")), 661 + MARGIN
     for page in (figure[:, -2 * step : -step], figure[:, -step:]):
         assert (page == SKY).all(axis=2).any()
+
+
+def test_the_stages_are_of_the_picture_that_was_searched_and_not_of_its_page():
+    found = inspect_file(page_of(LAYOUTS["sharp logo beside it"]), Limits(), PRESETS["default"])
+    assert found.stages.detection.forged
+    assert found.image.pixels.shape[:2] == PHOTO.shape

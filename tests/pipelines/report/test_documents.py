@@ -68,6 +68,7 @@ def test_captions_repeats_by_design_and_failed_frames(visit, archive, tmp_path):
     assert texts(page, ".caption") == CAPTIONS
     lines = page.locator("#unexamined li span").all_text_contents()
     assert [line.endswith(left_out) for line in lines] == [True, True]
+    assert page.inner_text("#failed") == "2"  # as in a scan's summary, flagged or not
     assert "pairs in 2 files" in page.inner_text("#by-design")
 
     press(page, "d")
@@ -91,5 +92,5 @@ def test_captions_repeats_by_design_and_failed_frames(visit, archive, tmp_path):
     assert len(exported("--by-design")) == 3
     assert [each.verdict for each in results.read_marks(marks)] == ["dismissed"]
     first, _, repeat = pages(export(archive.output, tmp_path / "a.pdf", "--by-design"))
-    assert all(part in first for part in ("in Figure 2A and Figure 6A", *CAPTIONS, left_out))
+    assert all(part in first for part in ("(Figure 2A and Figure 6A)", *CAPTIONS, left_out))
     assert "It was not flagged, as it is probably by design." in repeat

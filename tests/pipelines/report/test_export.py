@@ -61,6 +61,7 @@ def output(tmp_path_factory):
         ("--uri /in/8 --uri *old*", "8/a1 old1"),
         ("--uri /in/*.zip", "b1"),
         ("--uri /a.png", ""),
+        ("--uri [78]/?.p*g --uri b.zip/b*", "7/a1 7/a2 8/a1 b1"),
         ("--where claim=7", ""),
         ("--where claim=007 --where claim=008", "7/a1 7/a2 8/a1"),
         ("--where claim=007 --where customer=Roe", ""),

@@ -128,6 +128,18 @@ def test_a_mark_is_for_its_own_pair_and_teaches_a_fit_nothing(tmp_path):
     assert results.read_marks(str(tmp_path)) == []
 
 
+def test_each_place_that_two_files_share_is_a_finding_with_its_own_mark(tmp_path):
+    store(tmp_path, 1, file("a", format="PDF", frames=4), file("b"))
+    second = pair(file("b"), file("a"), "panel", other_frame=3, score=0.6)
+    pairs.write(str(tmp_path), "run", [pair(file("b"), file("a"), "panel", other_matches=[second])])
+    MarkStore(str(tmp_path)).add([mark(families(tmp_path)[0].findings[1], "dismissed")])
+    found = exported(tmp_path)
+    assert [(e["finding_label"][-2:], e["source_place"], e["score"], e["mark"]) for e in found] == [
+        ("-1", "page 1", 0.98, "unmarked"),
+        ("-2", "page 4", 0.6, "dismissed"),
+    ]
+
+
 @pytest.mark.parametrize(("at", "status"), [(0, "unmarked"), (2, "dismissed"), (None, "dismissed")])
 def test_a_mark_for_a_whole_file_does_not_hide_a_pair_that_was_found_later(tmp_path, at, status):
     store(tmp_path, 1, file("a"))

@@ -5,7 +5,9 @@ import pytest
 
 from cmfd import Box, Region
 from cmfd.training.synthesis import forge
-from pipelines.report.wording import describe_pair, describe_transform
+from pipelines.report.wording import describe_finding, describe_pair, describe_transform
+from tests.stored_rows import region, row
+from transforms.results import findings_of
 
 BOX = (10, 10, 20, 20)
 
@@ -41,6 +43,12 @@ def test_a_known_transform_is_put_in_words(copy, words):
 )
 def test_a_shift_gives_its_distance_and_ignores_the_error_of_a_fit(transform, words):
     assert describe_transform(transform, BOX) == words
+
+
+def test_a_pages_number_does_not_run_into_a_scale():
+    larger = region(BOX, BOX) | {"transform": [[2.5, 0, 0], [0, 2.5, 0]]}
+    [finding] = findings_of(row(larger, format="PDF", region_frames=[[0, 2]]))
+    assert describe_finding(finding).endswith("the solid one on page 1, and is 2.5 times larger.")
 
 
 def test_a_pair_in_a_line():
