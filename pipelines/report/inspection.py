@@ -8,7 +8,7 @@ from cmfd.decoding import Decoded, ImageFile, Limits, Page, UnreadableImage
 from cmfd.detector import Trace, trace
 from cmfd.findings import FrameResult
 from pipelines.report.stage_figure import Sheet, ends_of
-from pipelines.report.wording import capitalised, describe_pair
+from pipelines.report.wording import capitalised, describe_pair, telling_figures
 
 MAX_SHEETS = 4
 
@@ -41,11 +41,13 @@ class Inspection:
 
     def line(self, pair: Finding) -> str:
         is_shown = set(pair.frames) == {self.image.frame}
+        is_apart = len(set(pair.frames)) > 1
+        figures = telling_figures([label.figure for label in pair.labels], is_apart)
         places = [
-            label.figure or (None if is_shown else self.name(frame))
-            for label, frame in zip(pair.labels, pair.frames, strict=True)
+            figure or (None if is_shown else self.name(frame))
+            for figure, frame in zip(figures, pair.frames, strict=True)
         ]
-        return describe_pair(pair, places, is_apart=len(set(pair.frames)) > 1)
+        return describe_pair(pair, places, is_apart)
 
     def sheets(self, data: bytes, max_pixels: int) -> list[Sheet]:
         """The pages, or frames, that the stages alone do not show the pairs on."""

@@ -51,7 +51,9 @@ def describe_finding(finding: StoredFinding) -> str:
         names = ["the original (solid)", "The pasted region (dashed)"]
     is_apart = source.frame != copy.frame
     if is_apart or source.figure != copy.figure:
-        names = [name + _whereabouts(end) for name, end in zip(names, finding.ends, strict=True)]
+        figures = telling_figures([source.figure, copy.figure], is_apart)
+        ends = zip(names, figures, finding.ends, strict=True)
+        names = [name + whereabouts(figure or end.place) for name, figure, end in ends]
     elif copy.figure:
         names[1] += _whereabouts(copy)
     change = describe_transform(finding.transform, None if is_apart else source.box)
@@ -77,6 +79,11 @@ def _describe_reuse(finding: StoredFinding) -> str:
     if changes := finding.across.changes:
         return f"{sentence} They differ in {plural(len(changes), 'place')}."
     return sentence
+
+
+def telling_figures(figures: Sequence[str | None], is_apart: bool) -> Sequence[str | None]:
+    """Both ends' figures, or neither if one figure spans their two pages, which then tell more."""
+    return (None, None) if is_apart and figures[0] == figures[1] else figures
 
 
 def _whereabouts(end: End) -> str:

@@ -153,4 +153,6 @@ def visit(window):
         tab.close()
     window.set_viewport_size(size)
     window.evaluate("location.protocol === 'file:' && localStorage.clear()")
+    if window.url.startswith("http:"):  # or it would ask its server for marks in the next test
+        window.goto("about:blank")
     assert faults == []

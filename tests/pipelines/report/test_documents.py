@@ -31,6 +31,10 @@ def label(box, frame=0, place=None, figure=None, caption=None):
             "The dashed region in Figure 2 repeats the solid one, moved 190 px right.",
         ),
         (
+            (1, "page 2", "Figure 2"), (2, "page 3", "Figure 2"), "Pages 2 and 3", "Figure 2",
+            "The dashed region on page 3 repeats the solid one on page 2, unchanged.",
+        ),
+        (
             (3, "slide 3, picture 2"), (0, "picture 1"), "Picture 1 and slide 3, picture 2", None,
             "The dashed region in picture 1 repeats the solid one on slide 3, picture 2, "
             "unchanged.",
