@@ -48,8 +48,8 @@ def fit_patches(data: Path) -> np.ndarray:
 
 def versions(data: Path, source: Source) -> list[Version]:
     pictures = sources.originals(data, source)
-    if source.kind == "splices":
-        return list(make_splices(pictures, seeded(source)))
+    if source.kind in ("splices", "objects"):
+        return list(make_splices(pictures, source.kind == "objects", seeded(source)))
     logos = sources.logos(data)
     return list(make_versions(pictures, source.kind == "photos", logos, seeded(source)))
 
@@ -76,7 +76,12 @@ def is_mislabelled(found: Example, source: Source, made: list[Version]) -> bool:
 
 def fit_judges(found: Sequence[Example]) -> dict[str, Fitted]:
     """Fit and save the judges, and print how they do on sources that they have not seen."""
-    fitted = {name: fit_judge(name, found, *limits) for name, limits in LIMITS.items()}
+    # An object's outline shows only in the pixels.
+    others = [each for each in found if not each.source.startswith("objects/")]
+    fitted = {
+        name: fit_judge(name, found if name == "pixels" else others, *limits)
+        for name, limits in LIMITS.items()
+    }
     judges.save_judges({name: each.judge for name, each in fitted.items()})
     rows = []
     for name, (judge, judged, scores) in fitted.items():

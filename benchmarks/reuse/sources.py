@@ -65,6 +65,7 @@ SOURCES = [
         "more/web_photos/imagenet": 200, "more/web_photos/asirra": 50,
         "more/web_photos/kangaroo": 50, "more/vehicles/stanfordcars": 40,
     }),
+    *listed("objects", {"more/web_photos/imagenet": 110, "more/web_photos/asirra": 50}),
 ]  # fmt: skip
 # Model-labelled: files of a source, by their places in it, that do show one picture.
 REUSED = {"pawsitive": {5, 10, 12}, "flutterui": {4, 14}, "vegalite": {1, 17}, "hyperlex": {2, 19}}

@@ -1,6 +1,7 @@
 """From one source's honest pictures, a small archive in which every pair has a known answer."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import cv2
@@ -62,14 +63,17 @@ def make_versions(
                 yield version(compress(pixels, between(rng, 70, 98)), each, None)
 
 
-def make_splices(originals: Sequence[np.ndarray], rng: np.random.Generator) -> Iterator[Version]:
+def make_splices(
+    originals: Sequence[np.ndarray], limbs: bool, rng: np.random.Generator
+) -> Iterator[Version]:
     """Each RGB original as a small picture from the web, and a piece of it in the one before."""
     small = [
         compress(within(each, between(rng, 300, 480)), between(rng, 70, 95)) for each in originals
     ]
+    splice = partial(spliced, limbs=limbs)
     for number, photo in enumerate(small):
         host, pixels, moved = (number - 1) % len(small), photo, np.eye(3)
-        for step in (*(each for each in (turned, recoloured) if rng.random() < 0.25), spliced):
+        for step in (*(each for each in (turned, recoloured) if rng.random() < 0.25), splice):
             pixels, further = step(pixels, small[host], rng)
             moved = to_homography(further) @ moved
         yield version(photo, number, np.eye(3))

@@ -107,25 +107,25 @@ def retouched(photo: np.ndarray, _: np.ndarray, rng: Random) -> Edited:
     return Edited(pixels, np.eye(3))
 
 
-def spliced(photo: np.ndarray, other: np.ndarray, rng: Random) -> Edited:
-    """A piece of the photo, pasted into the other."""
-    box = window(photo, rng.uniform(0.22, 0.6) ** 2, rng)
+def spliced(photo: np.ndarray, other: np.ndarray, rng: Random, limbs: bool = False) -> Edited:
+    """A piece of the photo, pasted into the other. With `limbs`, much shows between its parts."""
+    box = window(photo, (rng.uniform(0.22, 0.6) + 0.22 * limbs) ** 2, rng)
     host = resize(other, rng.uniform(0.8, 1.3) * max(photo.shape) / max(other.shape))
     piece = photo[slices(box)]
     zoom = min(
         rng.choice([1, 2 ** rng.uniform(-0.7, 0.4)]), *np.divide(host.shape, piece.shape)[:2] * 0.9
     )
     small = resize(piece, zoom)
-    pixels, placed = paste(small, host, rng)
+    pixels, placed = paste(small, host, rng, 0.08 if limbs else 0.55)
     steps = placed, rescale(piece.shape, small.shape), shift(-box.x, -box.y)
     return Edited(pixels, np.linalg.multi_dot([to_homography(step) for step in steps]))
 
 
-def paste(piece: np.ndarray, host: np.ndarray, rng: Random) -> Edited:
-    """The host with an uneven, feathered cut of the piece somewhere on it."""
+def paste(piece: np.ndarray, host: np.ndarray, rng: Random, waist: float = 0.55) -> Edited:
+    """The host with a feathered cut of the piece on it, whose radius varies from `waist` to 1."""
     height, width = piece.shape[:2]
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    rim = rng.uniform(0.55, 1, (12, 1)) * np.c_[np.cos(angles), np.sin(angles)]
+    rim = rng.uniform(waist, 1, (12, 1)) * np.c_[np.cos(angles), np.sin(angles)]
     polygon = ((1 + rim) * (width / 2, height / 2)).astype(np.int32)
     alpha = cv2.fillPoly(np.zeros((height, width), np.float32), [polygon], (1,))
     alpha = blur(alpha, rng.uniform(0.5, 2.5))
