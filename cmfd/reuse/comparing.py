@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from cmfd.finders.panels import PanelBox, compare_panels
-from cmfd.geometry import Box, intersect, slices
+from cmfd.geometry import Box, corners, intersect, slices
 from cmfd.reuse.checking import check
 from cmfd.reuse.differences import find_changes
 from cmfd.reuse.evidence import (
@@ -38,6 +38,7 @@ from cmfd.verification import PASSING_SCORE
 OVERVIEW_PIXELS = 200_000
 CLOSEUP_EDGE = 256  # pixels, at the full resolution of the coarser picture
 MIN_EDGE = 8  # pixels of an overlay
+CORNER = 0.25  # of a picture's width and height, in which a watermark lies
 RIM = 8  # pixels
 
 
@@ -75,7 +76,16 @@ def judge_pictures(first: Scene, second: Scene, guess: Reuse) -> Reuse | None:
     if (measured := measure(first.grey, second.grey, guess)) is None:
         return None
     found, evidence = measured
+    if corners_holding(found.box, first.shape) & corners_holding(found.other_box, second.shape):
+        return None  # an agency's mark is as exact a copy as any spliced object
     return replace(found, score=score("pixels", evidence))
+
+
+def corners_holding(box: Box, shape: tuple[int, int]) -> set[tuple[int, int]]:
+    """The corner of a picture that a box lies in, if any, as x and y of 0 or 1."""
+    low, high = corners(box)[[0, 3]] / shape[::-1]
+    sides = np.c_[high < CORNER, low > 1 - CORNER]
+    return {(x, y) for x in (0, 1) for y in (0, 1) if sides[0, x] and sides[1, y]}
 
 
 def judge_panels(first: Scene, second: Scene, guess: Reuse) -> Reuse | None:

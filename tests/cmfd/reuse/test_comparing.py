@@ -60,6 +60,14 @@ def test_two_photos_with_one_decoration_are_no_reuse(kind):
     assert not flagged(*(decorate(sample(n), kind, [], np.random.default_rng(2)) for n in names))
 
 
+@pytest.mark.parametrize(("place", "count"), [((400, 560), 0), ((200, 300), 1)])
+def test_a_small_picture_in_the_same_corner_of_two_photos_is_a_watermark(place, count):
+    photos = [cv2.resize(sample(name), (680, 510)) for name in ("coffee", "chelsea")]
+    for photo in photos:
+        photo[place[0] :, place[1] :][:100, :110] = sample("astronaut")[20:120, 110:220]
+    assert len(flagged(*photos)) == count
+
+
 def test_a_second_photo_of_a_scene_is_no_reuse():
     left, right, _ = data.stereo_motorcycle()
     assert not flagged(resize(left, 0.6), resize(right, 0.6))
