@@ -135,6 +135,8 @@ def edited(panel: np.ndarray, edit: str, is_blot: bool, rng: np.random.Generator
         values = values.mean() + (values - values.mean()) * rng.uniform(0.7, 1.4)
     if edit in ("colour", "all"):
         values = values[..., rng.permutation(3)] * rng.uniform(0.75, 1.1, 3)
+    if edit == "negative":
+        values = 1 - values
     return np.rint(values.clip(0, 1) * 255).astype(np.uint8)
 
 

@@ -1,8 +1,6 @@
 """One picture through the detector: the paper's four steps, and then the other finders."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,18 +21,11 @@ from cmfd.localization import (
     score_by_matches,
 )
 from cmfd.phrases import heat_map, match_as_phrases, rank_by_phrases
-from cmfd.regions import Copy, apply_threshold, assemble
+from cmfd.regions import Copy, apply_threshold, assemble, repeated_by_design
 from cmfd.scene import Scene, prepare
 from cmfd.settings import Settings, resolve
 from cmfd.verification import SAME_CLUSTER_PIXELS, load_model, orient, screen, verify
 from cmfd.words import Keypoints, Matches, find_keypoints, index, matching
-
-# Each is given a scene and the copies that were found so far, and returns them with its own.
-Finder = Callable[[Scene, list[Copy], Settings], list[Copy]]
-FINDERS: dict[str, Finder] = {  # by the field of `Settings` that switches each on
-    **{name: partial(find_and_judge, name) for name in SEARCHES},
-    "split_panels": find_reused_panels,
-}
 
 
 def detect(image: ArrayLike, settings: Settings | str = "default") -> Detection:
@@ -54,7 +45,9 @@ def detect(image: ArrayLike, settings: Settings | str = "default") -> Detection:
 
 def detect_keypoints(image: ArrayLike, settings: Settings) -> Keypoints:
     scene = prepare(as_array(image))
-    return find_keypoints(with_panels_as_areas(scene) if settings.split_panels else scene, settings)
+    if settings.split_panels:
+        scene = with_panels_as_areas(scene)
+    return find_keypoints(scene, settings)
 
 
 def match_words(keypoints: Keypoints, settings: Settings) -> Matches:
@@ -71,7 +64,8 @@ def match_phrases(words: Matches, settings: Settings) -> Matches:
 def localize_forgeries(matches: Matches, settings: Settings, frame_count: int = 1) -> Detection:
     """The last step. `frame_count` is how many frames of the picture's file are searched."""
     copies = find_copies(matches, find_clusters(matches, settings), settings)
-    return conclude(matches.scene, run_finders(matches.scene, copies, settings), settings)
+    copies = run_finders(matches.scene, copies, settings, frame_count)
+    return conclude(matches.scene, copies, settings)
 
 
 def find_clusters(matches: Matches, settings: Settings) -> list[Cluster]:
@@ -96,10 +90,15 @@ def find_copies(matches: Matches, clusters: list[Cluster], settings: Settings) -
     return localize(matches.scene, matches.zoom, clusters, scores, settings)
 
 
-def run_finders(scene: Scene, copies: list[Copy], settings: Settings) -> list[Copy]:
-    for switch, finder in FINDERS.items():
-        if getattr(settings, switch):
-            copies = finder(scene, copies, settings)
+def run_finders(
+    scene: Scene, copies: list[Copy], settings: Settings, frame_count: int = 1
+) -> list[Copy]:
+    """The copies that were found so far, with those of each finder that the settings switch on."""
+    for name in SEARCHES:
+        if getattr(settings, name):
+            copies = find_and_judge(name, scene, copies, settings)
+    if settings.split_panels:
+        copies = find_reused_panels(scene, copies, settings, frame_count)
     return copies
 
 
@@ -109,7 +108,7 @@ def conclude(scene: Scene, copies: list[Copy], settings: Settings) -> Detection:
     clones = [copy for copy in verdict.flagged if copy.kind == "clone"]
     oriented = iter(orient(scene, clones, load_model(settings.model).ends))
     flagged = [next(oriented) if copy.kind == "clone" else copy for copy in verdict.flagged]
-    return assemble(scene, verdict._replace(flagged=flagged))
+    return assemble(scene, verdict._replace(flagged=flagged), repeated_by_design(copies, settings))
 
 
 @dataclass(frozen=True)

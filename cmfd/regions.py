@@ -88,7 +88,7 @@ def repeated_by_design(pairs: Sequence[Pair], settings: Settings) -> list[Pair]:
     return sorted(noted, key=lambda pair: -pair.score)
 
 
-def assemble(scene: Scene, verdict: Verdict[Copy]) -> Detection:
+def assemble(scene: Scene, verdict: Verdict[Copy], by_design: Sequence[Copy] = ()) -> Detection:
     """A verdict with its mask and regions, in the pixels of the scene's input."""
     score, accepted, panels = verdict
     mask = np.zeros(scene.shape, bool)
@@ -100,8 +100,11 @@ def assemble(scene: Scene, verdict: Verdict[Copy]) -> Detection:
         mask = cv2.resize(mask.view(np.uint8), size, interpolation=cv2.INTER_NEAREST_EXACT) > 0
     if accepted and scene.hidden is not None:
         mask[scene.hidden] = False
-    regions = tuple(to_region(copy, scene.shape, scene.input_shape) for copy in accepted)
-    return Detection(bool(accepted), score, mask, regions, panels)
+    regions, noted = (
+        tuple(to_region(copy, scene.shape, scene.input_shape) for copy in copies)
+        for copies in (accepted, by_design)
+    )
+    return Detection(bool(accepted), score, mask, regions, panels, noted)
 
 
 def to_region(copy: Copy, shape: tuple[int, int], input_shape: tuple[int, int]) -> Region:

@@ -62,7 +62,8 @@ def load_model(text: str | None = None) -> Model:
         ) from None
     except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise ValueError(f"not a model that `cmfd fit` wrote: {error}") from None
-    return replace(model, finders={**shipped.finders, **model.finders})
+    honest = {**model.honest, "figures": shipped.honest["figures"]}  # no fit changes its panels
+    return replace(model, finders={**shipped.finders, **model.finders}, honest=honest)
 
 
 def _parse(text: str) -> Model:

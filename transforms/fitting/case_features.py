@@ -10,7 +10,7 @@ import numpy as np
 
 from cmfd.training import judging, proposer, recipes
 from cmfd.training.searches import Search
-from transforms import storage
+from transforms import inputs, storage
 from transforms.fitting import jobs, work
 from transforms.fitting.training_cases import TrainingCase, digest
 from transforms.storage import StoreError, uris
@@ -104,7 +104,7 @@ def _stored_search(case: TrainingCase, output: str) -> bytes:
 def _files(case: TrainingCase) -> tuple[bytes, bytes | None]:
     file, mask = case.original.file, case.original.mask
     try:
-        return storage.read_bytes(file.uri), storage.read_bytes(mask.uri) if mask else None
+        return inputs.read_any(file.uri), storage.read_bytes(mask.uri) if mask else None
     except StoreError as error:
         if error.status == storage.STORE_ERROR:  # it may pass, so the fit stops and can be resumed
             raise

@@ -138,7 +138,8 @@ def with_marks(originals: Sequence[Original], marks: Sequence[Mark]) -> list[Ori
     for mark in marks:
         uri, confirmed = uris.normalize(mark.uri), mark.verdict == "confirmed"
         if (marked := known.get(uri)) is None:
-            file = listing.describe_or_guess(uri)
+            is_member = inputs.is_member(uri)  # of an e-mail, say, which no store can describe
+            file = File(uri, None, mark.sha256) if is_member else listing.describe_or_guess(uri)
             marked = Original(file if isinstance(file, File) else File(uri), MARKED, uri, confirmed)
         known[uri] = marked._replace(mark=mark)
         if not confirmed:

@@ -66,7 +66,7 @@ class PanelsAcrossFrames:
             if self._frames[first] > self._frames[second]:
                 pair = pair._replace(guess=pair.guess.reversed())
             pairs.append(pair._replace(log_odds=pair.log_odds - BLOT_PENALTY * first.is_blot))
-        for pair, copy in zip(pairs, as_copies(pairs, self._frames), strict=True):
+        for pair, copy in zip(pairs, as_copies(pairs, self._frames, self.frame_count), strict=True):
             where = self._frames[pair.guess.first], self._frames[pair.guess.second]
             height, width = np.max([self.shapes[frame] for frame in where], axis=0).tolist()
             region = to_region(copy, (height, width), (height, width))

@@ -37,7 +37,7 @@ class BandWindows:
     frames: np.ndarray
     """(n, 2, 3) from a tile's pixels to the panel's."""
     tiles: np.ndarray
-    """(n, 24, 44) float32, of darkness at unit spread."""
+    """(n, 24, 44) float32, of `Panel.band_signal` at unit spread."""
     sizes: np.ndarray
     """(n,) how many bands each holds."""
     extents: np.ndarray
@@ -48,8 +48,8 @@ def describe(panel: Panel) -> BandWindows | None:
     """A window around each band of a blot, and each two neighbours. None if it has no bands."""
     if not panel.is_blot:
         return None
-    grey = panel.grey.astype(np.float32)
-    bands = find_bands(grey if panel.is_dark else 255 - grey, panel.usable)
+    signal = panel.band_signal.astype(np.float32)
+    bands = find_bands(signal, panel.usable)
     windows = [(x, y, 2.1 * wide, 3.6 * high, 1) for x, y, wide, high in bands]
     for x, y, wide, high in bands:
         dx, dy = bands[:, 0] - x, np.abs(bands[:, 1] - y)
@@ -64,7 +64,7 @@ def describe(panel: Panel) -> BandWindows | None:
     sx, sy = wide / (middle[0] - BORDER / 2), high / (middle[1] - BORDER / 2)
     frames = np.array([[sx, 0 * x, x - sx * middle[0]], [0 * x, sy, y - sy * middle[1]]])
     frames = frames.transpose(2, 0, 1)
-    source = blur(grey, max(0.5, 0.5 * float(np.median(sy))))
+    source = blur(signal, max(0.5, 0.5 * float(np.median(sy))))
     tiles = np.stack(
         [blur(pull(source, at, TILE, border=cv2.BORDER_REPLICATE), 0.7) for at in frames]
     )
@@ -134,10 +134,11 @@ def search(blots: Sequence[BandWindows], allowed: np.ndarray) -> Iterator[PanelM
     weight = sizes[first] * np.minimum(pixels[first], pixels[second]).clip(max=2) ** 0.8
     for at in np.argsort(misfit / weight, kind="stable"):
         a, b = first[at], second[at]
-        panel = blots[owner[a]].panel
+        panel, other = blots[owner[a]].panel, blots[owner[b]].panel
         window = enclose(apply(frames[a], inner), 1, panel.grey.shape)
         transform = chain(invert(frames[a]), transforms[at], frames[b])
-        yield PanelMatch(panel, blots[owner[b]].panel, transform, window, int(sizes[a]))
+        inverted = panel.has_light_bands != other.has_light_bands
+        yield PanelMatch(panel, other, transform, window, int(sizes[a]), inverted)
 
 
 def shortlist(

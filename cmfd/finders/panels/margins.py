@@ -16,14 +16,14 @@ from cmfd.finders.panels.evidence import masked_blur, normalize_contrast
 from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.panel import Panel
 from cmfd.geometry import chain, invert, rescale, shift
-from cmfd.scene import resize
+from cmfd.scene import blur, resize
 
 SIDE = 48  # pixels of a thumbnail's longer side
 MIN_EDGE = 80  # pixels of a panel; the margin of a smaller one holds too little
 CANVAS = 2 * SIDE
 MIN_SHARED, MAX_SHARED = 0.1, 0.6  # of a panel that is shared; words find the larger overlaps
 MIN_LIKENESS = 6.5  # the correlation, times the root of the pixels that are shared
-MAX_PAIRS = 300  # of panels; the first are searched
+MAX_PAIRS = 300  # of panels; those most alike in texture are searched
 
 
 class Thumbnail(NamedTuple):
@@ -37,7 +37,7 @@ class Thumbnail(NamedTuple):
 
 def search(pairs: Sequence[tuple[Panel, Panel]]) -> list[PanelMatch]:
     """The best shift of each pair of panels of a size, if it is good enough; the best first."""
-    pairs = [pair for pair in pairs if are_comparable(*pair)][:MAX_PAIRS]
+    pairs = likeliest([pair for pair in pairs if are_comparable(*pair)])
     details = {
         panel: thumbnail_detail(panel) for panel in {panel for pair in pairs for panel in pair}
     }
@@ -47,11 +47,29 @@ def search(pairs: Sequence[tuple[Panel, Panel]]) -> list[PanelMatch]:
         poses = [oriented_thumbnail(first, details[first], *flips) for flips in np.ndindex(2, 2, 2)]
         for _, second in group:
             likeness, transform = max(
-                (best_shift(each, upright[second]) for each in poses), key=lambda best: best[0]
+                (best_shift(each, upright[second]) for each in poses), key=lambda best: abs(best[0])
             )
-            if likeness > MIN_LIKENESS:
-                found.append((likeness, PanelMatch(first, second, transform, first.whole, 0)))
+            if abs(likeness) > MIN_LIKENESS:
+                guess = PanelMatch(first, second, transform, first.whole, 0, likeness < 0)
+                found.append((abs(likeness), guess))
     return [guess for _, guess in sorted(found, key=lambda each: -each[0])]
+
+
+def likeliest(pairs: list[tuple[Panel, Panel]]) -> list[tuple[Panel, Panel]]:
+    """The `MAX_PAIRS` pairs whose textures differ least, in the order given."""
+    if len(pairs) <= MAX_PAIRS:
+        return pairs
+    textures = {panel: texture(panel) for panel in {panel for pair in pairs for panel in pair}}
+    distances = [np.abs(textures[first] - textures[second]).sum() for first, second in pairs]
+    return [pairs[at] for at in np.sort(np.argsort(distances, kind="stable")[:MAX_PAIRS])]
+
+
+def texture(panel: Panel) -> np.ndarray:
+    """How a panel's detail is spread over four octaves, whatever its pose, contrast or sign."""
+    small = resize(panel.grey, 2 * SIDE / max(panel.grey.shape)).astype(np.float32)
+    octaves = np.diff([small, *(blur(small, sigma) for sigma in (1, 2, 4, 8))], axis=0)
+    strengths = np.log(np.abs(octaves).mean(axis=(1, 2)) + 0.01)
+    return strengths - strengths.mean()
 
 
 def are_comparable(first: Panel, second: Panel) -> bool:
@@ -87,10 +105,14 @@ def oriented_thumbnail(
 
 
 def best_shift(first: Thumbnail, second: Thumbnail) -> tuple[float, np.ndarray]:
-    """The best similarity of two thumbnails at any shift, and the panels' transform there."""
+    """The best similarity of two thumbnails at any shift, and the panels' transform there.
+
+    It is below 0 for a negative.
+    """
     product = cv2.mulSpectrums(second.spectrum, first.spectrum, 0, conjB=True)
     sums = cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE)
-    _, best, _, place = cv2.minMaxLoc(sums * shift_weights(first.shape, second.shape))
+    low, high, at_low, at_high = cv2.minMaxLoc(sums * shift_weights(first.shape, second.shape))
+    best, place = (high, at_high) if high > -low else (low, at_low)
     x, y = ((at + SIDE) % CANVAS - SIDE for at in place)
     return best, chain(first.inward, shift(x, y), invert(second.inward))
 

@@ -25,6 +25,7 @@ MIN_WORDS = 96  # of each that are compared, however many pairs there are
 DISTANCE_BUDGET = 4e8  # between words, for all pairs of panels together
 MATCHES = 96  # of a pair of panels, the most distinct, among which agreement is sought
 MIN_AGREEING = 4
+CENTRE_WEIGHTS = np.arange(1, 5)  # of the radial orders, whose sum then sees the middle of a patch
 SLACK, POSE_SLACK = 0.2, 0.4  # of the distance between two matches; radians and log scale
 
 
@@ -39,6 +40,8 @@ class PanelWords:
     moments: np.ndarray
     features: np.ndarray
     """(n, d), of unit length."""
+    is_light: np.ndarray
+    """(n,) whether each is a light spot. A dark one is described as its negative."""
 
 
 def describe(panel: Panel) -> PanelWords | None:
@@ -58,13 +61,15 @@ def describe(panel: Panel) -> PanelWords | None:
     worth = np.sqrt(patches.contrast[clear, 0]) * keypoints.sigma[clear] ** 0.7
     if len(best := clear[np.argsort(-worth, kind="stable")[:WORDS]]) < MIN_AGREEING:
         return None
-    moments = patches.shape[best]
+    is_light = patches.shape[best, :, 0].real @ CENTRE_WEIGHTS > 0
+    moments = patches.shape[best] * np.where(is_light, 1, -1).astype(np.float32)[:, None, None]
     products = invariants(moments)
     products /= np.sqrt(np.abs(products)) + 1e-6
     features = np.hstack([moments[:, :, 0].real, products.real, products.imag])
     features /= np.sqrt(squared_lengths(features))[:, None] + 1e-6
     places = (x + 1j * y)[best].astype(np.complex64)
-    return PanelWords(panel, places, keypoints.sigma[best].astype(np.float32), moments, features)
+    sigma = keypoints.sigma[best].astype(np.float32)
+    return PanelWords(panel, places, sigma, moments, features, is_light)
 
 
 def search(pairs: Sequence[tuple[PanelWords, PanelWords]]) -> list[PanelMatch]:
@@ -94,11 +99,14 @@ def match(first: PanelWords, second: PanelWords, count: int) -> PanelMatch | Non
     span = np.abs(after)
     agreeing = np.abs(factor[:, None] * (here - here[:, None]) - after) < SLACK * span + 1
     agreeing &= np.abs(factor - factor[:, None]) < POSE_SLACK * np.abs(factor)
-    agreeing &= (mirrored == mirrored[:, None]) & (span > 2 * second.sigma[b])
+    inverted = first.is_light[a] != second.is_light[b]
+    pose = 2 * inverted + mirrored
+    agreeing &= (pose == pose[:, None]) & (span > 2 * second.sigma[b])
     np.fill_diagonal(agreeing, True)
     if len(group := np.flatnonzero(agreeing[agreeing.sum(axis=1).argmax()])) < MIN_AGREEING:
         return None
-    return fit_transform(first, second, here[group], there[group], bool(mirrored[group[0]]))
+    guess = fit_transform(first, second, here[group], there[group], bool(mirrored[group[0]]))
+    return guess and guess._replace(inverted=bool(inverted[group[0]]))
 
 
 def fit_transform(

@@ -11,9 +11,9 @@ from cmfd.finders.panels.content import DARK, tint
 from cmfd.finders.panels.overlap import PanelMatch
 from cmfd.finders.panels.pairs import Pair
 from cmfd.finders.panels.panel import Panel
-from cmfd.geometry import Box, apply, corners, decompose, invert, slices
+from cmfd.geometry import Box, apply, corners, decompose, enclose, invert, slices
 from cmfd.regions import Copy
-from cmfd.scene import Scene
+from cmfd.scene import MAX_EDGE, Scene
 
 SAME_FIELD, DRIFT = 0.05, 0.15  # of a panel's size: how far its corners move between two views
 RECROPPED = 0.25  # the same, for channels that were each cropped by hand
@@ -21,6 +21,7 @@ SAME_TINT = math.cos(math.radians(12))
 CHANGED, MUCH_CHANGED = 18, 30  # grey levels; a second export of one picture differs by less
 MAGNIFIED, MUCH_MAGNIFIED = 1.4, 1.75  # a reuse that was cropped is often enlarged by the first
 EXACT = 3.0  # log odds that two exports of a picture pass, and two pictures of a field seldom do
+SEAM = 0.3  # of a tile; neighbours in a mosaic share less
 UPRIGHT = 5  # degrees
 GREY = np.ones(3) / math.sqrt(3)
 
@@ -28,6 +29,7 @@ CHANNELS = "These may be two channels of one field, or a channel and the merge."
 INSET = "One may be a magnified view of the other."
 SERIES = "These may be frames of a time series, or other views of one field."
 ALIKE = "These may be two specimens of one shape."
+MOSAIC = "These may be neighbouring tiles of one mosaic."
 EXPOSURES = "These may be two exposures of one blot."
 
 
@@ -65,6 +67,8 @@ class PairFacts(NamedTuple):
     in_series: bool
     """A third panel shows the same field."""
     is_straight_shift: bool
+    is_seam: bool
+    """They share only the margins along which they touch."""
     is_detail: bool
     """One shows a small part of the other."""
     is_dark: bool
@@ -124,6 +128,7 @@ def pair_facts(pair: Pair, frames: Mapping[Panel, int], in_series: bool) -> Pair
         in_line=same_frame and is_in_line(first.box, second.box),
         in_series=in_series,
         is_straight_shift=is_straight_shift(pair.guess),
+        is_seam=same_frame and is_seam(pair.guess),
         is_detail=shows_a_part(pair.guess),
         is_dark=is_dark,
         is_coloured=first.tint @ GREY < SAME_TINT,
@@ -138,8 +143,14 @@ def explain(facts: PairFacts) -> Explanation | None:
     """The explanation of the first rule that has one. No layout calls for a mirror or a turn."""
     if facts.in_one_panel or facts.is_mirrored or (facts.is_turned and facts.zoom < MUCH_MAGNIFIED):
         return None
-    rules = magnified_view, two_exposures, two_channels, alike_specimens, time_series
+    rules = mosaic_tiles, magnified_view, two_exposures, two_channels, alike_specimens, time_series
     return next(filter(None, (rule(facts) for rule in rules)), None)
+
+
+def mosaic_tiles(facts: PairFacts) -> Explanation | None:
+    """Neighbours continue each other, as the tiles of a mosaic that was not blended do."""
+    is_tiled = facts.is_seam and facts.is_straight_shift and not facts.are_light_blots
+    return Explanation(MOSAIC, True) if is_tiled else None
 
 
 def magnified_view(facts: PairFacts) -> Explanation | None:
@@ -196,11 +207,19 @@ def time_series(facts: PairFacts) -> Explanation | None:
     return Explanation(SERIES, (facts.is_changed and is_sequence) or not facts.is_exact)
 
 
-def explain_clone(scene: Scene, copy: Copy) -> Explanation | None:
-    """Why a copy within one panel may be innocent: it is an inset, or black hides a gutter."""
+def explain_clone(scene: Scene, copy: Copy, pairs: Sequence[Copy]) -> Explanation | None:
+    """Why a copy within one panel may be innocent: it is an inset, or black hides a gutter or seam.
+
+    `pairs` are those between the figure's panels.
+    """
     rotation, scale, mirrored = decompose(copy.transform)
     if mirrored or abs(rotation) > UPRIGHT:
         return None
+    middle = corners(copy.source.box).mean(axis=0)
+    step = np.abs(apply(copy.transform, middle) - middle)
+    for tiles in (pair for pair in pairs if pair.note == MOSAIC):
+        if np.abs(np.abs(np.subtract(tiles.target.box[:2], tiles.source.box[:2])) - step).max() < 4:
+            return Explanation(MOSAIC, True)
     if not 1 / MAGNIFIED < scale < MAGNIFIED:
         larger = copy.target if scale > 1 else copy.source
         return Explanation(INSET, copy.kind == "panel" or larger.area > 0.8 * larger.mask.size)
@@ -224,9 +243,21 @@ def is_straight_shift(guess: PanelMatch) -> bool:
     return bool(np.ptp(moves, axis=0).max() < 4 and np.abs(moves[0]).min() < 4)
 
 
+def is_seam(guess: PanelMatch) -> bool:
+    """Whether what two panels share is a narrow margin of each, and those lie side by side."""
+    here, there = (
+        enclose(apply(end.first.outward, corners(end.window)), 0, (MAX_EDGE, MAX_EDGE))
+        for end in (guess, guess.reversed())
+    )
+    is_narrow = math.prod(guess.window[2:]) < SEAM * guess.first.grey.size
+    return (
+        is_narrow and abs(gap(here, there)) < 0.5 and gap(guess.first.box, guess.second.box) < 0.1
+    )
+
+
 def shows_a_part(guess: PanelMatch) -> bool:
     """Whether one panel lies within the other, and shows much less."""
-    for first, second, transform, _, _ in (guess, guess.reversed()):
+    for first, second, transform, *_ in (guess, guess.reversed()):
         landed = apply(invert(transform), corners(second.whole)) / first.whole[2:]
         size, within = (np.ptp(points, axis=0).prod() for points in (landed, landed.clip(0, 1)))
         if 0.75 * size < within and size < 0.6:

@@ -40,10 +40,12 @@ class PanelMatch(NamedTuple):
     window: Box
     """The part of the first in which it is known to hold."""
     matches: int
+    inverted: bool = False
+    """Whether one is the other's negative."""
 
     def reversed(self) -> "PanelMatch":
         window = enclose(apply(self.transform, corners(self.window)), 0, self.second.grey.shape)
-        return PanelMatch(self.second, self.first, invert(self.transform), window, self.matches)
+        return PanelMatch(self.second, self.first, invert(self.transform), window, *self[4:])
 
     def in_scene(self) -> np.ndarray:
         """The transform, in the scene's pixels."""
@@ -82,6 +84,7 @@ def register(guess: PanelMatch, whole: bool, blurs: tuple[float, ...]) -> Overla
     steps = np.maximum(np.linalg.norm(guess.transform[:, :2], axis=1) / 1.15, 1)
     size = np.maximum(np.rint(far[2:] / steps), 1).astype(int).tolist()
     moving = cv2.resize(second.grey[slices(far)], size, interpolation=cv2.INTER_AREA)
+    moving = 255 - moving if guess.inverted else moving
     inward = chain(shift(-far.x, -far.y), rescale(far[:1:-1], moving.shape))
     here, moving = first.grey[slices(box)].astype(np.float32), moving.astype(np.float32)
     local, frame = chain(shift(box.x, box.y), guess.transform, inward), Box(0, 0, *box[2:])

@@ -35,6 +35,17 @@ class Panel:
         """From the pixels of `grey` to the scene's."""
         return chain(rescale(self.grey.shape, self.box[:1:-1]), shift(*self.box[:2]))
 
+    @cached_property
+    def has_light_bands(self) -> bool:
+        """As a gel has, or a blot's negative. Heavy bands fill a strip, but not its rim."""
+        rim = np.median(self.grey[[1, -2]])
+        return self.is_dark or bool(rim < min(self.grey.mean(), 110) and np.median(self.grey) < 128)
+
+    @property
+    def band_signal(self) -> np.ndarray:
+        """`grey` or its negative, whichever has light bands."""
+        return self.grey if self.has_light_bands else 255 - self.grey
+
     @property
     def is_strip(self) -> bool:
         return self.is_blot and self.box.width > 2 * self.box.height

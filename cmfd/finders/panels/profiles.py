@@ -32,7 +32,7 @@ def search(blots: Sequence[Panel], allowed: np.ndarray) -> Iterator[PanelMatch]:
     if len(chosen) < 2:
         return
     blots, allowed = [blots[at] for at in chosen], allowed[np.ix_(chosen, chosen)]
-    profiles = [blot.grey.mean(axis=0) for blot in blots]
+    profiles = [blot.band_signal.mean(axis=0) for blot in blots]
     sought = np.stack([slopes(profile, QUERY_SEGMENTS) for profile in profiles])
     sought = np.stack([sought, -sought[..., ::-1]], axis=2).reshape(-1, SAMPLES - 1)
     likeness, places = np.empty((2, len(blots), len(sought)))
@@ -62,19 +62,20 @@ def match_heights(
     if not 1 / MAX_SCALE < (scale := length / width) < MAX_SCALE:
         return
     rows = [
-        panel.grey[:, int(x) : int(x + span) + 1].mean(axis=1)
+        panel.band_signal[:, int(x) : int(x + span) + 1].mean(axis=1)
         for panel, x, span in ((first, left, width), (second, start, length))
     ]
     top, height = QUERY_SEGMENTS[2] * len(rows[0])
     stretch = np.abs(np.log(SEGMENTS[:, 1] * len(rows[1]) / height / scale))
     [sought], found = slopes(rows[0], QUERY_SEGMENTS[2:]), slopes(rows[1], SEGMENTS)
+    inverted = first.has_light_bands != second.has_light_bands
     for flipped in (False, True):
         likeness = found @ (-sought[::-1] if flipped else sought) - 0.1 * stretch
         y, high = SEGMENTS[np.argmax(likeness - (stretch > np.log(MAX_STRETCH)))] * len(rows[1])
         sx, dx = linear_map(left, width, start, length, mirrored)
         sy, dy = linear_map(top, height, y, high, flipped)
         window = Box(int(left), 0, int(width), first.whole.height)
-        yield PanelMatch(first, second, np.array([[sx, 0, dx], [0, sy, dy]]), window, 2)
+        yield PanelMatch(first, second, np.array([[sx, 0, dx], [0, sy, dy]]), window, 2, inverted)
 
 
 def linear_map(

@@ -18,24 +18,35 @@ from cmfd.regions import Copy, Heat, Patch
 from cmfd.scene import Scene
 from cmfd.settings import Settings
 
+LENGTH_PENALTY = 0.5  # log odds for each unit of the log of a file's number of frames
+MIN_NOTED = -1.0  # log odds; a less likely pair is no repeat, by design or otherwise
 
-def find_reused_panels(scene: Scene, clones: list[Copy], settings: Settings) -> list[Copy]:
+
+def find_reused_panels(
+    scene: Scene, clones: list[Copy], settings: Settings, frame_count: int = 1
+) -> list[Copy]:
     """The `clones` that are no drawings, and then the pairs among a figure's panels and bands."""
     panels = scene.derived(split_panels)
     pairs = find_pairs(panels, np.ones((len(panels), len(panels)), bool))
-    copies = as_copies(pairs, {each.panel: 0 for each in panels})
+    copies = as_copies(pairs, {each.panel: 0 for each in panels}, frame_count)
     kept = [
-        with_explanation(scene, copy)
+        with_explanation(scene, copy, copies)
         for copy in clones
         if not is_drawn(scene.grey, copy.source.box)
     ]
     return kept + [copy for copy in copies if not any(is_duplicate(copy, clone) for clone in kept)]
 
 
-def as_copies(pairs: Sequence[Pair], frames: Mapping[Panel, int]) -> list[Copy]:
-    """Checked pairs as scored copies in the scene, with their notes. `frames` is by panel."""
+def as_copies(pairs: Sequence[Pair], frames: Mapping[Panel, int], frame_count: int) -> list[Copy]:
+    """Checked pairs as scored copies in the scene, with their notes. `frames` is by panel.
+
+    Each frame of the file is another chance for two things to look alike, and asks more evidence.
+    """
     return [
-        as_copy(pair, explanation)
+        as_copy(
+            pair._replace(log_odds=pair.log_odds - LENGTH_PENALTY * math.log(frame_count)),
+            explanation if pair.log_odds > MIN_NOTED else None,
+        )
         for pair, explanation in zip(pairs, explain_pairs(pairs, frames), strict=True)
     ]
 
@@ -65,9 +76,9 @@ def shared_part(guess: PanelMatch) -> Patch:
     return Patch.tight(box, pull(present, chain(invert(first.outward), guess.transform), box) > 64)
 
 
-def with_explanation(scene: Scene, copy: Copy) -> Copy:
+def with_explanation(scene: Scene, copy: Copy, pairs: Sequence[Copy]) -> Copy:
     """The copy with a note and a lower score if it may be innocent, and otherwise as it is."""
-    if (explanation := explain_clone(scene, copy)) is None:
+    if (explanation := explain_clone(scene, copy, pairs)) is None:
         return copy
     return replace(copy, score=explanation.lower_score(copy.score), note=explanation.note)
 

@@ -60,7 +60,8 @@ def test_no_more_than_the_rate_of_honest_images_reach_its_threshold(scores, rate
     [
         ("default", 1e-6, "support rates from .*%, not 0.0001%"),
         ("default", 0.5, "not 50%"),
-        ("figures", 0.01, "not for `figures`"),
+        ("paper", 0.01, "not for `paper`"),
+        ("figures", 0.001, "support rates from .*%, not 0.1%"),
     ],
 )
 def test_a_rate_that_was_not_measured_is_refused(preset, rate, message):

@@ -11,6 +11,7 @@ from cmfd.finders.panels import (
     bands,
     compare_panels,
     find_panel_boxes,
+    find_reused_panels,
     margins,
     notes,
     profiles,
@@ -30,6 +31,7 @@ EDITS = {
     "upside down": lambda panel: panel[::-1, ::-1],
     "stretched": lambda panel: cv2.resize(panel, None, fx=0.9, fy=1.15),
     "darker": lambda panel: (255 * (panel / 255) ** 1.6).astype(np.uint8),
+    "negative": lambda panel: 255 - panel,
     "recoloured": lambda panel: (panel[..., [1, 2, 0]] * (0.8, 0.9, 1)).astype(np.uint8),
 }
 
@@ -177,6 +179,11 @@ def series():
     return [frames]
 
 
+def mosaic():
+    slide = tissue(0, width=400)
+    return [[slide[:, x : x + 150] for x in (0, 125, 250)]]
+
+
 @pytest.mark.parametrize(
     ("rows", "note"),
     [
@@ -184,6 +191,7 @@ def series():
         (recropped_channels, notes.CHANNELS),
         (magnified, notes.INSET),
         (series, notes.SERIES),
+        (mosaic, notes.MOSAIC),
     ],
 )
 def test_what_is_repeated_by_design_is_noted_and_not_flagged(rows, note):
@@ -199,6 +207,25 @@ def test_a_pair_that_may_be_by_design_is_flagged_below_the_rest():
     found = cmfd.detect(pixels, FIGURES)
     assert pairs(found, boxes) == [{2, 4}, {0, 7}]
     assert [region.note for region in found.regions] == [None, notes.INSET]
+
+
+def test_a_pair_by_design_stays_in_the_result():
+    found = cmfd.detect(figure(*magnified())[0], FIGURES)
+    assert (found.regions, [each.note for each in found.by_design]) == ((), [notes.INSET])
+
+
+def test_a_pair_scores_less_in_a_longer_file():
+    scene = prepare(figure([blot(0)], [blot(1)], [blot(0)])[0])
+    alone, among = (find_reused_panels(scene, [], FIGURES, count)[0].score for count in (1, 20))
+    assert among < alone
+
+
+def test_the_search_along_margins_takes_the_likeliest_pairs_first(monkeypatch):
+    monkeypatch.setattr(margins, "MAX_PAIRS", 1)
+    slide = tissue(0, width=270)
+    other, first, second = panels_of([nuclei(0, 1), slide[:, :150], slide[:, 120:]])
+    [guess] = margins.search([(other, first), (other, second), (first, second)])
+    assert guess[:2] == (first, second)
 
 
 def test_more_bands_than_one_image_can_stack_are_compared(monkeypatch):
