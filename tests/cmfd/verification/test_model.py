@@ -41,7 +41,8 @@ def test_other_text_is_explained(text, message):
 def test_the_two_kinds_share_the_chance_that_the_pixels_are_the_same(same, apart):
     judge, panel = (Classifier((), offset=odds) for odds in (same, apart))
     model = replace(load_model(), judge=judge, panel=panel)
-    chances = probability(np.ravel(kind_log_odds(model, {})))
+    no_ink = {"window_flat": 0, "region_two_tones": 0}
+    chances = probability(np.ravel(kind_log_odds(model, no_ink)))
     shares = probability(np.array([-apart, apart]))
     assert chances == pytest.approx(probability(same) * shares, abs=1e-9)
 
