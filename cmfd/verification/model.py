@@ -62,8 +62,7 @@ def load_model(text: str | None = None) -> Model:
         ) from None
     except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise ValueError(f"not a model that `cmfd fit` wrote: {error}") from None
-    honest = {**model.honest, "figures": shipped.honest["figures"]}  # no fit changes its panels
-    return replace(model, finders={**shipped.finders, **model.finders}, honest=honest)
+    return replace(model, finders={**shipped.finders, **model.finders})
 
 
 def _parse(text: str) -> Model:

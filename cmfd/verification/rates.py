@@ -1,12 +1,14 @@
 """Choose a threshold by the share of honest images that may reach it."""
 
-from cmfd.verification.model import Model
+from cmfd.verification.model import Model, load_model
 
 MIN_FLAGGED = 5  # held-out images must pass a threshold for its rate to count as measured
 
 
 def threshold_for(model: Model, preset: str, rate: float) -> float:
     """The lowest threshold that at most this share of a model's held-out honest images reach."""
+    if preset == "figures" and preset not in model.honest:  # no fit changes how panels are scored
+        model = load_model()
     if preset not in model.honest:
         measured = " and ".join(f"`{name}`" for name in model.honest)
         raise ValueError(

@@ -75,3 +75,8 @@ def test_a_file_from_before_a_finder_gets_its_judge_from_the_shipped_model():
     del stored["finders"]
     assert load_model(json.dumps(stored)).to_text() == load_model().to_text()
     assert set(load_model().finders) == set(SEARCHES)
+
+
+def test_a_model_without_the_rates_of_figures_has_the_shipped_ones():
+    own = replace(load_model(), honest={})
+    assert threshold_for(own, "figures", 0.1) == threshold_for(load_model(), "figures", 0.1) > 0.5
