@@ -13,6 +13,7 @@ from cmfd.training.searches import Search
 from transforms import inputs, storage
 from transforms.fitting import jobs, work
 from transforms.fitting.training_cases import TrainingCase, digest
+from transforms.sandbox import job
 from transforms.storage import StoreError, uris
 
 TIMEOUT = 600  # seconds for one job
@@ -50,15 +51,15 @@ def search(case: TrainingCase, output: str, for_proposer: bool) -> CaseFeatures 
     try:
         marked = original.mark and original.mark.sha256
         if marked and marked != hashlib.sha256(_files(case)[0]).hexdigest():
-            raise work.Failed("it is not the file that was marked")
+            raise job.Failed("it is not the file that was marked")
         if original.source is None and case == TrainingCase(original):
-            thumbnail = work.sandboxed(jobs.thumbnail, _files(case)[0], timeout=TIMEOUT)
+            thumbnail = job.run(jobs.thumbnail, _files(case)[0], timeout=TIMEOUT)
             record = replace(record, thumbnail=thumbnail)
         if not for_proposer:
             return record
         if not (stored := _stored_search(case, output)):
             return None
-    except work.Failed as failure:
+    except job.Failed as failure:
         return CaseFeatures(case, str(failure))
     found = Search(stored)
     has_mask = bool(original.mask) or case.recipe in recipes.WITH_CLONES + recipes.WITH_PANELS
@@ -82,11 +83,11 @@ def check(record: CaseFeatures, output: str) -> CaseFeatures | None:
     def make(judges: list[str]) -> dict[str, bytes]:
         stored = _stored_search(case, output) if record.is_searched else b""
         arguments = *_files(case), judges, stored, _read_text(file)
-        return work.sandboxed(jobs.check, case, *arguments, timeout=TIMEOUT)
+        return job.run(jobs.check, case, *arguments, timeout=TIMEOUT)
 
     try:
         files = work.all_cached(output, {j: f"pairs/{j}/{key}.json" for j in case.judges}, make)
-    except work.Failed as failure:
+    except job.Failed as failure:
         return replace(record, problem=str(failure))
     pairs = {judge: json.loads(text) for judge, text in files.items()}
     if None in pairs.values():
@@ -96,7 +97,7 @@ def check(record: CaseFeatures, output: str) -> CaseFeatures | None:
 
 def _stored_search(case: TrainingCase, output: str) -> bytes:
     def make() -> bytes:
-        return work.sandboxed(jobs.search, case, *_files(case), timeout=TIMEOUT)
+        return job.run(jobs.search, case, *_files(case), timeout=TIMEOUT)
 
     return work.cached(output, f"searches/{case.key}.npz", make)
 
@@ -108,7 +109,7 @@ def _files(case: TrainingCase) -> tuple[bytes, bytes | None]:
     except StoreError as error:
         if error.status == storage.STORE_ERROR:  # it may pass, so the fit stops and can be resumed
             raise
-        raise work.Failed(f"cannot be read: {error.cause}") from None
+        raise job.Failed(f"cannot be read: {error.cause}") from None
 
 
 @lru_cache(maxsize=8)

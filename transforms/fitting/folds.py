@@ -17,6 +17,7 @@ from transforms.errors import UserError
 from transforms.fitting import work
 from transforms.fitting.case_features import CaseFeatures
 from transforms.fitting.training_cases import MARKED, Start, digest
+from transforms.sandbox import job
 from transforms.storage import uris
 
 T = TypeVar("T")
@@ -125,11 +126,11 @@ def _for_each_fold(fit: Callable[[int], T]) -> list[T]:
         return list(threads.map(fit, range(FOLDS + 1)))
 
 
-def _fitted(job: Callable[..., Model], *args: Any) -> Model:
+def _fitted(function: Callable[..., Model], *args: Any) -> Model:
     """Run a fitting function in a sandbox. Its failure is a `UserError`."""
     try:
-        return work.sandboxed(job, *args, timeout=TIMEOUT)
-    except work.Failed as failure:
+        return job.run(function, *args, timeout=TIMEOUT)
+    except job.Failed as failure:
         raise UserError(
             f"no model could be fitted: {failure}; give more photos or --cases"
         ) from None
