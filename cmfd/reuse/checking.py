@@ -23,7 +23,7 @@ from cmfd.reuse.homographies import (
 )
 from cmfd.reuse.judges import least_score, score
 from cmfd.reuse.keypoints import RADIUS, Frames
-from cmfd.reuse.result import Reuse, kind_of
+from cmfd.reuse.result import Kind, Reuse, kind_of
 
 MAX_SEED_DISTANCE = 18  # bits between the codes of a match that may suggest a transform
 MAX_DISTANCE = 22  # the same, of one that a transform suggests
@@ -43,7 +43,7 @@ def check(first: Fingerprint, second: Fingerprint) -> Reuse | None:
     """The reuse that two fingerprints suggest, or None if their pixels are not worth comparing."""
     if first.digest == second.digest:
         moved = to_homography(shift(*np.subtract(second.box[:2], first.box[:2])))
-        kind = "panel" if first.is_panel or second.is_panel else "identical"
+        kind: Kind = "panel" if first.is_panel or second.is_panel else "identical"
         return Reuse(kind, 1.0, first.box, second.box, to_rows(moved), len(first.words))
     judge, match = ("words", match_words)
     if "blot" in (first.kind, second.kind):

@@ -1,5 +1,7 @@
 """Perspective transforms as 3×3 arrays that act on (x, y) pixel centres."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,7 +85,7 @@ def fit_points(
         misses = np.linalg.norm(project(homography, points) - targets, axis=1)
         return float(np.minimum(misses, tolerance).mean())
 
-    options = {"ransacReprojThreshold": tolerance, "maxIters": 200}
+    options: dict[str, Any] = {"ransacReprojThreshold": tolerance, "maxIters": 200}
     affine = cv2.estimateAffine2D(points, targets, method=cv2.RANSAC, **options)[0]
     if affine is None or not is_plausible(best := to_homography(affine), box):
         return None

@@ -70,7 +70,7 @@ class Overlay:
         if not len(points):
             return Tracks(np.empty((0, 2)), np.empty((0, 2)), 0.0)
         corner = np.maximum(0, (x - TRACK_WINDOW, y - TRACK_WINDOW))
-        at = slices(Box(*corner, width + 2 * TRACK_WINDOW, height + 2 * TRACK_WINDOW))
+        at = slices(Box(corner[0], corner[1], width + 2 * TRACK_WINDOW, height + 2 * TRACK_WINDOW))
         start = (points - corner).astype(np.float32)
         first, second = normalize(self.first[at]), normalize(self.second[at])
         end, status, error = cv2.calcOpticalFlowPyrLK(

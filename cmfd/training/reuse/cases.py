@@ -1,8 +1,8 @@
 """From one source's honest pictures, a small archive in which every pair has a known answer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -70,10 +70,10 @@ def make_splices(
     small = [
         compress(within(each, between(rng, 300, 480)), between(rng, 70, 95)) for each in originals
     ]
-    splice = partial(spliced, limbs=limbs)
+    splice: Callable[..., Any] = partial(spliced, limbs=limbs)
     for number, photo in enumerate(small):
         host, pixels, moved = (number - 1) % len(small), photo, np.eye(3)
-        for step in (*(each for each in (turned, recoloured) if rng.random() < 0.25), splice):
+        for step in [*(each for each in (turned, recoloured) if rng.random() < 0.25), splice]:
             pixels, further = step(pixels, small[host], rng)
             moved = to_homography(further) @ moved
         yield version(photo, number, np.eye(3))
@@ -86,7 +86,7 @@ def decorate(
     """An RGB photo with one of `DECORATIONS`. Equal seeds give two photos the same one."""
     if kind != "logo":
         return drawn.KINDS[kind](rng, photo)
-    image, logo = Image.fromarray(photo), logos[rng.integers(len(logos))].copy()
+    image, logo = Image.fromarray(photo), pick(rng, logos).copy()
     logo.thumbnail((round(min(image.size) * rng.uniform(0.15, 0.45)),) * 2)
     place = np.subtract(image.size, logo.size) * rng.choice([0.03, 0.5, 0.97], 2)
     image.paste(logo, tuple(place.astype(int).tolist()), logo)

@@ -70,7 +70,7 @@ def mirrored(photo: np.ndarray, _: np.ndarray, rng: Random) -> Edited:
 
 def turned(photo: np.ndarray, _: np.ndarray, rng: Random) -> Edited:
     """Straightened a little, or turned by any angle."""
-    angle = rng.choice([rng.uniform(-8, 8), rng.uniform(0, 360), 90 * rng.integers(1, 4)])
+    angle = rng.choice([rng.uniform(-8, 8), rng.uniform(0, 360), 90.0 * int(rng.integers(1, 4))])
     whole = np.array(photo.shape[1::-1])
     size = (whole * 0.88 if abs(angle) < 8 else np.full(2, 0.8 * whole.min())).astype(int)
     matrix = cv2.getRotationMatrix2D((whole / 2).tolist(), angle, 1)
