@@ -34,9 +34,13 @@ def png(pixels):
     return buffer.getvalue()
 
 
-@functools.cache
 def texture(seed, height, width):
-    """Like a photo of gravel: detail at several scales, and no repeats."""
+    """Like a photo of gravel: detail at several scales, and no repeats. It may be changed."""
+    return _texture(seed, height, width).copy()
+
+
+@functools.cache
+def _texture(seed, height, width):
     rng = np.random.default_rng(seed)
     layers = [
         Image.fromarray(rng.integers(0, 256, (height // cell + 1, width // cell + 1, 3), np.uint8))

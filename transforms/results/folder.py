@@ -144,16 +144,21 @@ def _open(file: File) -> BinaryIO:
 def read_file(file: File, columns: Sequence[str] | None = None) -> pa.Table | None:
     """The rows of one file, or None if another scan has folded it away since the listing."""
     table = _read_if_there(file, lambda parquet: parquet.read(columns, use_threads=False))
-    return table if table is None or columns is None else _completed(table, _fields(columns))
+    return (
+        table
+        if table is None or columns is None
+        else _completed(table, _fields(columns, schema.RESULTS))
+    )
 
 
 def read_batches(
     file: File,
     columns: Sequence[str] | None = None,
     missing_ok: bool = False,
-    of: pa.Schema = schema.RESULTS,
+    of: pa.Schema | None = None,
 ) -> Iterator[pa.RecordBatch]:
-    """The rows of one file `of` a table, a few at a time."""
+    """The rows of one file `of` a table, by default `results/`, a few at a time."""
+    of = schema.RESULTS if of is None else of
     fields = _fields(columns or of.names, of)
     try:
         with storage.translating("read", file.uri), open_parquet(file) as parquet:
@@ -164,7 +169,7 @@ def read_batches(
             raise
 
 
-def _fields(columns: Sequence[str], of: pa.Schema = schema.RESULTS) -> list[pa.Field]:
+def _fields(columns: Sequence[str], of: pa.Schema) -> list[pa.Field]:
     return [of.field(name) for name in columns if name in of.names]
 
 

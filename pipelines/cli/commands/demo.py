@@ -8,7 +8,10 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from cmfd import Box
+from cmfd.geometry import invert
 from pipelines.cli import entry
 from pipelines.cli.options import location
 from pipelines.cli.samples import SCAN_OPTIONS, make_samples
@@ -48,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
     table = [("Sample", "What was copied", "Score", "What cmfd found")]
     reused = dict(_pair_outcomes(output))
     for uri, sample in samples.items():
-        outcome = reused.get(uris.public(uri)) or _outcome(rows[uris.public(uri)])
+        row = rows[uris.public(uri)]
+        outcome = _outcome(row) if row["forged"] else reused.get(row["uri"], _outcome(row))
         table.append((sample.name, sample.story, *outcome))
     print(f"{_aligned(table)}\n")
     return entry.main(["report", output])
@@ -73,10 +77,12 @@ def _outcome(row: dict[str, Any]) -> tuple[str, str]:
 
 
 def _pair_outcomes(output: str) -> Iterator[tuple[str, tuple[str, str]]]:
-    """The same for the later file of each pair, by URI."""
+    """The same for both files of each pair, by URI. Within one run, either may be the later."""
     for pair in (row for batch in results.pairs.read(output) for row in batch.to_pylist()):
-        change = describe_transform(pair["transform"], None)
-        yield pair["uri"], (f"{pair['score']:.2f}", f"{uris.name(pair['other_uri'])}, {change}")
+        ends, forwards = (pair["uri"], pair["other_uri"]), np.array(pair["transform"])
+        for (own, other), transform in ((ends, forwards), (ends[::-1], invert(forwards))):
+            change = describe_transform(transform.tolist(), None)
+            yield own, (f"{pair['score']:.2f}", f"{uris.name(other)}, {change}")
 
 
 def _aligned(table: list[tuple[str, str, str, str]]) -> str:
