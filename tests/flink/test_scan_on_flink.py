@@ -152,11 +152,13 @@ def test_a_second_run_scans_only_what_is_new(first_scan, cluster, s3_server, sta
     assert {c.laddr.ip.removeprefix("::ffff:") for c in listening} == {"127.0.0.1"}
     images = f"GET /{bucket.removeprefix('s3://')}/in/"
     fetched = [line.removeprefix(images) for line in s3_server.proxy.requests if images in line]
-    assert sorted(name for name in fetched if name.endswith(".png")) == ["honest/0.png", "new.png"]
+    # A crash is tried again in every run, and these workers have no faults.
+    due = ["crashes.png", "honest/0.png", "new.png"]
+    assert sorted(name for name in fetched if name.endswith(".png")) == due
     first, second = sorted(read(f"{bucket}/out/runs"), key=lambda run: run["started_at"])
     counts = ("runner", "scanned", "flagged", "failed", "unchanged", "skipped")
     assert [first[name] for name in counts] == ["flink", 18, 7, 2, 0, 1]
-    assert [second[name] for name in counts] == ["flink", 2, 1, 0, 17, 1]
+    assert [second[name] for name in counts] == ["flink", 3, 1, 0, 16, 1]
     new = [row for row in read(f"{bucket}/out/results") if row["run_id"] == second["run_id"]]
     assert second["keypoints"] == sum(row["keypoints"] for row in new) > 0
 
